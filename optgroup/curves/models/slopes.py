@@ -17,6 +17,9 @@ Values = Callable[[Array], Array]
 _ROUNDING = float(np.finfo(float).eps)
 _ROUNDS = 10
 _ONE_SIDED = np.array([1.0, 2.0, 3.0, 4.0])
+# Noise at which a long step pays: below, no digits are lost; above, every step is long already.
+_CANCELLING = (30 * _ROUNDING, 1e-8)
+_LONG_STEP = 0.5  # units
 
 
 class Measured(NamedTuple):
@@ -45,10 +48,13 @@ def measure(
     floor = np.maximum(min(1e3 * noise, 3e-3) * height, 1e-8 * np.ptp(centre, axis=0))
     height = np.maximum(height, size)
     height[height == 0] = 1.0
+    cancelling, error = _CANCELLING[0] < noise < _CANCELLING[1], 20 * noise * height
     for row in range(len(point)):
         going = np.flatnonzero(np.isfinite(centre).all(axis=0))
         step = np.full(len(going), share * scales[row])
         ceiling = np.full(len(going), (upper[row] - lower[row]) / 8)
+        # The step of each slope that showed no more bend than noise explains, or else 0.
+        straight = np.zeros(point.shape[1])
         for attempt in range(_ROUNDS):
             if not going.size:
                 break
@@ -56,7 +62,7 @@ def measure(
             least = 8 * _ROUNDING * np.abs(here)
             # A power of two is added to the parameter without rounding.
             step = 2 ** np.floor(np.log2(np.minimum(np.maximum(step, least), ceiling)))
-            side = (here - 2 * step < lower[row]) * 1.0 - (here + 2 * step > upper[row])
+            side = _side(here, step, lower[row], upper[row])
             slope, change, bend = _stencil(
                 function, point[:, going], centre[:, going], row, step, side
             )
@@ -66,6 +72,8 @@ def measure(
             # A parameter with no effect nearby has the slope 0, whatever happens far away.
             kept = usable & ((change > 0) | (attempt == 0))
             slopes[row][:, going[kept]] = slope[:, kept]
+            if cancelling:
+                straight[going[kept]] = (step * (bend <= error[going]) * (change > bend))[kept]
             found = usable & np.isfinite(unit)
             units[row, going[found]] = unit[found]
             wanted = np.where(usable, np.clip(share * unit, 1e-4 * step, 1e4 * step), step / 100)
@@ -74,7 +82,23 @@ def measure(
             ceiling = np.where(shorter, np.where(usable, wanted, step / 10), ceiling)
             again = shorter | longer
             going, step, ceiling = going[again], wanted[again], ceiling[again]
+        if straight.any():
+            # A straight line has no truncation error, so a long step wins back the digits that
+            # cancellation took. It stands only if it is straight too, and the short step agrees.
+            going = np.flatnonzero(straight)
+            step = np.minimum(_LONG_STEP * units[row, going], (upper[row] - lower[row]) / 8)
+            step = np.maximum(2 ** np.floor(np.log2(step)), straight[going])
+            side = _side(point[row, going], step, lower[row], upper[row])
+            slope, _, bend = _stencil(function, point[:, going], centre[:, going], row, step, side)
+            gap = np.abs(slope - slopes[row][:, going]).max(axis=0) * straight[going]
+            kept = np.maximum(bend, gap) <= error[going]
+            slopes[row][:, going[kept]] = slope[:, kept]
     return Measured(centre, slopes, units)
+
+
+def _side(values: Array, step: Array, lower: float, upper: float) -> Array:
+    """1 or -1 where a bound leaves room for steps only up or only down, and otherwise 0."""
+    return (values - 2 * step < lower) * 1.0 - (values + 2 * step > upper)
 
 
 def _stencil(
