@@ -12,6 +12,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+CONSTRAINTS = ROOT / "constraints.txt"
 
 # Each task: the extras that it needs, and the arguments of each run of Python.
 TASKS = {
@@ -23,16 +24,29 @@ TASKS = {
 }
 
 
+def pinned_environment() -> dict[str, str]:
+    """The environment in which pip keeps to the pins. Its option -c would miss the build backend.
+
+    Newer pip has a second variable for builds. Both are split at spaces, which a URL has none of.
+    """
+    pins = {
+        name: f"{os.environ.get(name, '')} {CONSTRAINTS.as_uri()}".strip()
+        for name in ("PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT")
+    }
+    return {**os.environ, **pins}
+
+
 def run_python(*arguments: str) -> None:
-    status = subprocess.call([str(PYTHON), *arguments], cwd=ROOT)
+    status = subprocess.call([str(PYTHON), *arguments], cwd=ROOT, env=pinned_environment())
     if status:
         sys.exit(status)
 
 
 def install(extras: str) -> None:
-    """Install the project into .venv, unless it is there already from this pyproject.toml."""
+    """Install the project into .venv, unless it is there already with these bounds and pins."""
     stamp = VENV / f"optgroup{extras}.installed"
-    state = hashlib.sha256(bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    wanted = (ROOT / "pyproject.toml").read_bytes() + CONSTRAINTS.read_bytes()
+    state = hashlib.sha256(bytes(ROOT) + wanted).hexdigest()
     if stamp.exists() and stamp.read_text() == state:
         return
     print(f"Installing optgroup{extras} into {VENV} ...", file=sys.stderr, flush=True)

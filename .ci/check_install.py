@@ -11,6 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "optgroup"
 PIP = ("-m", "pip", "--quiet", "--disable-pip-version-check")
+PINS = (ROOT / "constraints.txt").as_uri()
 
 # Each job, and a figure that it must print: SciPy's estimate of the shape, and A for 10 intervals
 # in Table 3 of Denisov and Lemeshko (1989).
@@ -33,6 +34,10 @@ print(*optgroup.__path__)
 def run(folder: Path, *command: str | Path) -> str:
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     environment["PYTHONIOENCODING"] = "utf-8"
+    # As in run.py: these reach the build backend too, which pip's option -c does not.
+    for name in ("PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT"):
+        if PINS not in environment.get(name, ""):
+            environment[name] = f"{environment.get(name, '')} {PINS}".strip()
     done = subprocess.run(
         command, cwd=folder, env=environment, stdout=subprocess.PIPE, encoding="utf-8"
     )
