@@ -10,7 +10,14 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from optgroup.arrays import Array
-from optgroup.data.series import libraries, only_column, present, refuse_empty
+from optgroup.data.series import (
+    FloatType,
+    float_type,
+    libraries,
+    only_column,
+    present,
+    refuse_empty,
+)
 from optgroup.errors import InputError
 
 _Value = TypeVar("_Value")
@@ -52,12 +59,23 @@ class Chunks:
         combine: Callable[[_Value, _Value], _Value] = operator.add,
     ) -> Pass[_Value]:
         """Apply a function to the values of each chunk that has any, and combine the results."""
-        return self.read_numbered(functools.partial(_unnumbered, function), combine)
+        return self._read(functools.partial(_alone, function), combine)
 
     def read_numbered(
         self, function: Callable[[Array, int], _Value], combine: Callable[[_Value, _Value], _Value]
     ) -> Pass[_Value]:
         """As `read`, for a function that also takes the number of the chunk."""
+        return self._read(functools.partial(_with_place, function), combine)
+
+    def read_typed(self, function: Callable[[Array, FloatType], _Value]) -> Pass[_Value]:
+        """As `read`, for a function that also takes the float type that the chunk came in."""
+        return self._read(functools.partial(_with_type, function), operator.add)
+
+    def _read(
+        self,
+        function: Callable[[Array, int, object], _Value],
+        combine: Callable[[_Value, _Value], _Value],
+    ) -> Pass[_Value]:
         if is_dask(self.source):
             whole = _on_dask(self.source, function, combine)
         else:
@@ -71,11 +89,21 @@ def chunk_name(place: int) -> str:
     return f"the sample, in chunk {place},"
 
 
-def _unnumbered(function: Callable[[Array], _Value], values: Array, place: int) -> _Value:
+def _alone(function: Callable[..., _Value], values: Array, place: int, chunk: object) -> _Value:
     return function(values)
 
 
-def _on_chunk(function: Callable[[Array, int], Any], chunk: object, place: int) -> Pass[Any]:
+def _with_place(
+    function: Callable[..., _Value], values: Array, place: int, chunk: object
+) -> _Value:
+    return function(values, place)
+
+
+def _with_type(function: Callable[..., _Value], values: Array, place: int, chunk: object) -> _Value:
+    return function(values, float_type(chunk))
+
+
+def _on_chunk(function: Callable[..., Any], chunk: object, place: int) -> Pass[Any]:
     if np.isscalar(chunk):
         raise InputError(
             f"a lazy sample must give arrays, but this one gives {chunk!r}; "
@@ -84,7 +112,7 @@ def _on_chunk(function: Callable[[Array, int], Any], chunk: object, place: int) 
     values, missing = present(chunk, chunk_name(place))
     # A worker's thread does not inherit the caller's error state.
     with np.errstate(all="ignore"):
-        return Pass(function(values, place) if values.size else None, len(values), missing)
+        return Pass(function(values, place, chunk) if values.size else None, len(values), missing)
 
 
 def _joined(combine: Callable[[Any, Any], Any], *parts: Pass[Any]) -> Pass[Any]:

@@ -1,12 +1,15 @@
 """Columns of pandas, Polars and Arrow, recognized without importing those libraries."""
 
+import array
 import re
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from optgroup.arrays import Array, as_floats, as_vector, is_frame, refuse
 from optgroup.errors import InputError
+
+FloatType: TypeAlias = type[np.floating[Any]]
 
 _WITH_MISSING = {"pandas", "polars", "pyarrow"}
 _MISSING_NOTE = re.compile(r"(\d[\d,]*) missing values? (?:was|were) left out\.")
@@ -68,6 +71,25 @@ def present(sample: Any, name: str) -> tuple[Array, int]:
     absent = np.isnan(values)
     missing = int(np.count_nonzero(absent))
     return as_vector(values[~absent], name) if missing or values.ndim > 1 else values, missing
+
+
+def float_type(values: Any) -> FloatType:
+    """The type whose rounding the values carry: float32, float16, or for all others float64."""
+    if isinstance(values, list | tuple):
+        if not (values and isinstance(values[0], np.float32 | np.float16)):
+            return np.float64
+    elif is_frame(values):
+        names = column_names(values)
+        return float_type(values[names[0]]) if len(names) == 1 else np.float64
+    elif isinstance(getattr(values, "dtype", None), np.dtype):
+        values = np.empty(0, values.dtype)
+    elif is_column(values) and hasattr(values, "__len__"):
+        # Each library has its own names for types, but all convert to NumPy's.
+        values = getattr(values, "iloc", values)[:1]
+    elif not isinstance(values, array.array):
+        return np.float64
+    kind: FloatType = np.asarray(values).dtype.type
+    return kind if kind in (np.float32, np.float16) else np.float64
 
 
 def missing_notes(missing: float) -> tuple[str, ...]:

@@ -62,6 +62,7 @@ def count(
 
     Intervals are (a, b], or [a, b) with `closed="left"`. The sample may be an array, a Dask array,
     an iterator of arrays, or a file, which is read in chunks with the options of `read`.
+    A value within rounding error of a boundary, in its own float type, is on that boundary.
 
     >>> count([1, 2, 2, 5], [2, 4]).counts.tolist()
     [3, 0, 1]
