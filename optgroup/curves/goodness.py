@@ -13,7 +13,7 @@ from optgroup.arrays import Array, Seed, as_choice, as_generator, as_whole, read
 from optgroup.errors import EstimationError, InputError
 from optgroup.limits import MAX_SIMULATIONS
 from optgroup.replicates import replicate, simulated_pvalue
-from optgroup.report import Result, Summary, Table
+from optgroup.report import Result, Summary, Table, shown_pvalue, shown_statistic
 
 TITLES = {"pearson": "Pearson", "likelihood_ratio": "likelihood ratio", "neyman": "Neyman"}
 _FEW = 5
@@ -40,7 +40,8 @@ class CountTest(Result):
         return self._replicates
 
     def _summary(self) -> Summary:
-        row = (TITLES[self.test], self.statistic, self.df, self.pvalue, self.null)
+        pvalue = shown_pvalue(self.pvalue, self.simulations - self.failed)
+        row = (TITLES[self.test], shown_statistic(self.statistic), self.df, pvalue, self.null)
         return Summary(
             f"Test of the {self._subject}",
             [("Simulated replicates", self.simulations)] if self.simulations else [],

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from optgroup.arrays import Array, read_only
-from optgroup.report import Summary, Table
+from optgroup.report import Summary, Table, shown_statistic
+
+_PRINTED = 10
 
 
 def batch_first(values: Array, batch: bool) -> Any:
@@ -35,6 +37,13 @@ def held_facts(params: Mapping[str, Any], stderr: Mapping[str, Any]) -> list[tup
     return [("Held known", ", ".join(held))] if held else []
 
 
+def statistics_column(statistics: Array) -> Array:
+    """A batch's test statistics as cells. A batch may be long, so only those printed are marked."""
+    cells = statistics.astype(object)
+    cells[:_PRINTED] = [shown_statistic(value) for value in cells[:_PRINTED]]
+    return cells
+
+
 def batch_summary(
     title: str,
     members: str,
@@ -47,5 +56,5 @@ def batch_summary(
     columns = [*params.items(), *((f"stderr {k}", v) for k, v in stderr.items()), *others.items()]
     labels, numbers = zip(*columns, strict=True)
     rows = list(zip(*(values.tolist() for values in numbers), strict=True))
-    shown = Table(labels, rows[:10], "The first 10" if len(rows) > 10 else "")
+    shown = Table(labels, rows[:_PRINTED], f"The first {_PRINTED}" if len(rows) > _PRINTED else "")
     return Summary(title, [(members, len(rows))], [shown], notes, Table(labels, rows))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from optgroup.estimation.fitted import Fit
 from optgroup.goodness.result import GoodnessOfFit
 from optgroup.goodness.statistics import STATISTICS
-from optgroup.report import Result, Summary, Table, number
+from optgroup.report import Result, Summary, Table, number, shown_pvalue, shown_statistic
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +52,7 @@ class Comparison(Result):
             verdict = (test.statistic, test.df, test.pvalue) if test else (None,) * 3
             reason = self.untested.get(name)
             rows.append((name, rank.parameters, *scores, *verdict, values, reason))
-            short = (
-                (_brief(test.statistic, 4), test.df, _brief(test.pvalue, 3)) if test else verdict
-            )
+            short = _brief(test) if test else verdict
             rounded = (round(score, 2) for score in scores)
             shown.append((name, rank.parameters, *rounded, *short * bool(self.tests), values))
         rows += [(name, *(None,) * 8, reason) for name, reason in self.unfitted.items()]
@@ -71,8 +69,8 @@ class Comparison(Result):
         )
 
 
-def _brief(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
+def _brief(test: GoodnessOfFit) -> tuple[float, int, float]:
+    return shown_statistic(test.statistic, 4), test.df, shown_pvalue(test.pvalue, test._drawn(), 3)
 
 
 def ranked(
@@ -111,10 +109,7 @@ def ranked(
     if simulated := [name for name in order if name in tests and tests[name].null == "simulated"]:
         count = tests[simulated[0]].simulations
         whose = "every family" if len(simulated) == len(order) else ", ".join(simulated)
-        notes.append(
-            f"The p-value is from {count} simulations, and so at least {1 / (count + 1):.2g}, "
-            f"for {whose}."
-        )
+        notes.append(f"The p-value is from {count} simulations for {whose}.")
     if ranking[0].pvalue is not None and ranking[0].pvalue < 0.05:
         notes.append("The family with the lowest AIC is itself rejected at the 5% level.")
     tests = {name: tests[name] for name in order if name in tests}

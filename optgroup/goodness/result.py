@@ -8,7 +8,7 @@ from optgroup.arrays import Array
 from optgroup.estimation.methods import METHODS
 from optgroup.families import Law, describe
 from optgroup.goodness.statistics import STATISTICS
-from optgroup.report import Result, Summary, Table, number
+from optgroup.report import Result, Summary, Table, number, shown_pvalue, shown_statistic
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +84,23 @@ class GoodnessOfFit(Result):
         """The simulated values of the first statistic, if its null was simulated."""
         return self._replicates.get(next(iter(self.tests)), np.empty(0))
 
+    def _drawn(self, name: str | None = None) -> int:
+        """How many replicates a statistic's p-value rests on, by default the first's."""
+        test = self.tests[name] if name else self._first
+        return self.simulations - self.failed if test.null == "simulated" else 0
+
     def _summary(self) -> Summary:
-        counts = (self.observed.tolist(), self.expected, self.residuals)
+        counts = (self.observed.tolist(), self.expected, map(shown_statistic, self.residuals))
         lines = list(zip(self.edges[:-1], self.edges[1:], *counts, strict=True))
         classes = Table(("lower", "upper", "observed", "expected", "residual"), lines)
         rows = [
-            (STATISTICS[name].title, t.statistic, t.df, t.pvalue, t.null)
+            (
+                STATISTICS[name].title,
+                shown_statistic(t.statistic),
+                t.df,
+                shown_pvalue(t.pvalue, self._drawn(name)),
+                t.null,
+            )
             for name, t in self.tests.items()
         ]
         tests = Table(("test", "statistic", "df", "p-value", "null law"), rows)

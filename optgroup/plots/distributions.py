@@ -16,6 +16,7 @@ from optgroup.plots import style
 from optgroup.plots.empirical import draw_empirical
 from optgroup.plots.histogram import draw_histogram
 from optgroup.plots.scales import Member
+from optgroup.report import pvalue_phrase
 
 _FAMILIES_SHOWN = 4
 # Rounded or censored values in more classes than this are too thin for a histogram.
@@ -48,7 +49,7 @@ def draw_fit(fit: Fit, ax: Axes) -> None:
 
 def draw_test(test: GoodnessOfFit, ax: Axes) -> None:
     name = STATISTICS[next(iter(test.tests))].title
-    pvalue = f"p = {test.pvalue:.3g}" if test.pvalue else "p < 1e-300"
+    pvalue = pvalue_phrase(test.pvalue, test._drawn(), 3)
     title = f"{name} test of the {test.family} family{_seen(test.truncated)}: {pvalue}"
     fits = {style.values_text(test.params): Member(test._law, test.params, test.truncated)}
     draw_histogram(ax, title, test.edges, test.observed, fits)

@@ -1,8 +1,18 @@
 """How results are shown. A result describes itself once, as a `Summary`; every format follows."""
 
 from optgroup.report.formats import render
-from optgroup.report.numbers import number
+from optgroup.report.numbers import number, pvalue_phrase, shown_pvalue, shown_statistic
 from optgroup.report.result import FORMATS, Result
 from optgroup.report.summary import Summary, Table
 
-__all__ = ["FORMATS", "Result", "Summary", "Table", "number", "render"]
+__all__ = [
+    "FORMATS",
+    "Result",
+    "Summary",
+    "Table",
+    "number",
+    "pvalue_phrase",
+    "render",
+    "shown_pvalue",
+    "shown_statistic",
+]

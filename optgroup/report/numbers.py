@@ -8,6 +8,21 @@ from typing import SupportsFloat
 
 _DIGITS = 6
 _MOST_DIGITS = 15
+# Tail probabilities lose their digits soon after this, and then underflow to 0.
+_LEAST_PVALUE = 1e-300
+_LARGE_STATISTIC = 1e6
+
+
+class Shown(float):
+    """A cell that is a number to programs, and `text` to people."""
+
+    text: str
+
+
+def _shown(value: float, text: str) -> Shown:
+    cell = Shown(value)
+    cell.text = text
+    return cell
 
 
 def number(x: SupportsFloat, digits: int = _DIGITS) -> str:
@@ -17,8 +32,37 @@ def number(x: SupportsFloat, digits: int = _DIGITS) -> str:
     return f"{value:.0f}" if "e+" in text and abs(value) < 10**_MOST_DIGITS else text
 
 
+def shown_pvalue(pvalue: float, replicates: int = 0, digits: int = _DIGITS) -> Shown:
+    """A p-value, shown as a bound if it underflows or is the least that its `replicates` allow.
+
+    >>> shown_pvalue(0.001, 999).text, shown_pvalue(0.002, 999).text, shown_pvalue(0.0).text
+    ('< 0.001', '0.002', '< 1e-300')
+    """
+    if replicates and pvalue <= 1 / (replicates + 1):
+        # Two digits, rounded up so that the bound stays true.
+        scale = 10 ** (len(str(replicates)) + 1)
+        return _shown(pvalue, f"< {number(-(-scale // (replicates + 1)) / scale)}")
+    if pvalue < _LEAST_PVALUE:
+        return _shown(pvalue, f"< {number(_LEAST_PVALUE)}")
+    return _shown(pvalue, rounded(pvalue, digits))
+
+
+def pvalue_phrase(pvalue: float, replicates: int = 0, digits: int = _DIGITS) -> str:
+    """For a title or a sentence: "p = 0.25", or "p < 0.001"."""
+    text = shown_pvalue(pvalue, replicates, digits).text
+    return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
+def shown_statistic(statistic: float, digits: int = _DIGITS) -> Shown:
+    """A test statistic. Of a huge one only the order matters, so it gets an exponent."""
+    large = abs(statistic) >= _LARGE_STATISTIC
+    return _shown(statistic, f"{statistic:.4g}" if large else rounded(statistic, digits))
+
+
 def rounded(cell: object, digits: int = _DIGITS) -> str:
     """One cell, for people."""
+    if isinstance(cell, Shown):
+        return cell.text
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     if isinstance(cell, Real) and not isinstance(cell, Integral):

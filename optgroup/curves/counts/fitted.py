@@ -10,7 +10,7 @@ from optgroup.arrays import Array, Seed, as_number, quiet
 from optgroup.curves.counts.fitting import CountFitting
 from optgroup.curves.counts.intervals import intervals, prediction
 from optgroup.curves.goodness import CountTest, chi_square_test
-from optgroup.curves.results import batch_summary, estimates_table, held_facts
+from optgroup.curves.results import batch_summary, estimates_table, held_facts, statistics_column
 from optgroup.estimation.methods import METHODS
 from optgroup.estimation.uncertainty.inference import as_request
 from optgroup.estimation.uncertainty.results import (
@@ -19,7 +19,7 @@ from optgroup.estimation.uncertainty.results import (
     derived_value,
     parameter_intervals,
 )
-from optgroup.report import Result, Summary, number
+from optgroup.report import Result, Summary, shown_statistic
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -118,14 +118,14 @@ class CountFit(Result):
 
     def _summary(self) -> Summary:
         if self._fitting.batch:
-            others = {"chi-square": self.chi_square, "converged": self.converged}
+            others = {"chi-square": statistics_column(self.chi_square), "converged": self.converged}
             return batch_summary(
                 self._title, "Tables", self.params, self.stderr, others, self.notes
             )
         facts: list[tuple[str, object]] = [("Rows", len(self.observed))]
         if self._fitting.estimator.systematic is None:
             facts.append(("Log-likelihood", self.loglik))
-        facts += [("Chi-square", f"{number(self.chi_square)} on {self.df} df")]
+        facts += [("Chi-square", f"{shown_statistic(self.chi_square).text} on {self.df} df")]
         facts += [("Iterations", self.iterations), *held_facts(self.params, self.stderr)]
         table = estimates_table(self.params, stderr=self.stderr)
         return Summary(self._title, facts, [table], self.notes)

@@ -16,7 +16,7 @@ from optgroup.curves.quantal.fitting import Fitting
 from optgroup.curves.quantal.intervals import DOSE_METHODS, band, infer
 from optgroup.curves.quantal.notes import NO_TREND
 from optgroup.curves.quantal.objective import METHODS
-from optgroup.curves.results import batch_summary, estimates_table
+from optgroup.curves.results import batch_summary, estimates_table, statistics_column
 from optgroup.errors import InputError
 from optgroup.estimation.uncertainty.inference import as_request
 from optgroup.estimation.uncertainty.results import (
@@ -25,7 +25,7 @@ from optgroup.estimation.uncertainty.results import (
     derived_value,
     parameter_intervals,
 )
-from optgroup.report import Result, Summary, Table
+from optgroup.report import Result, Summary, Table, shown_pvalue, shown_statistic
 
 # Longer experiments print without their rows.
 _ROWS_SHOWN = 30
@@ -207,7 +207,7 @@ class QuantalFit(Result):
             errors = {"intercept": self.intercept_stderr, "slope": self.slope_stderr}
             stderr |= {name: error for name, error in errors.items() if error is not None}
         if self._batch:
-            others = {"deviance": self.deviance, "converged": self.converged}
+            others = {"deviance": statistics_column(self.deviance), "converged": self.converged}
             return batch_summary(self._title, "Data sets", params, stderr, others, self.notes)
         facts: list[tuple[str, object]] = [
             ("Model", self._curve.formula(self.falling)),
@@ -215,7 +215,10 @@ class QuantalFit(Result):
             ("Log-likelihood", self.loglik),
         ]
         facts += [("Held known", ", ".join(self._curve.held))] if self._curve.held else []
-        tests = [(TITLES[name], *vars(test).values()) for name, test in self.tests.items()]
+        tests = [
+            (TITLES[name], shown_statistic(test.statistic), test.df, shown_pvalue(test.pvalue))
+            for name, test in self.tests.items()
+        ]
         tables = [
             estimates_table(params, stderr=stderr),
             Table(("test of fit", "statistic", "df", "p-value"), tests),

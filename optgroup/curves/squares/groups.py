@@ -14,7 +14,7 @@ from optgroup.curves.squares.solving import Curve
 from optgroup.errors import EstimationError, InputError
 from optgroup.limits import MAX_SIMULATIONS
 from optgroup.replicates import replicate, simulated_pvalue
-from optgroup.report import Result, Summary, Table, number
+from optgroup.report import Result, Summary, Table, pvalue_phrase, shown_pvalue, shown_statistic
 
 _TEST_POINTS = 20
 
@@ -32,7 +32,12 @@ class Randomization(Result):
 
     def _summary(self) -> Summary:
         tests = [*self.parameters.items(), ("whole curve", self.curve)]
-        table = Table(("equal", "statistic", "p-value"), [(k, *v.values()) for k, v in tests])
+        drawn = self.simulations - self.failed
+        rows = [
+            (name, shown_statistic(test["statistic"]), shown_pvalue(test["pvalue"], drawn))
+            for name, test in tests
+        ]
+        table = Table(("equal", "statistic", "p-value"), rows)
         facts = [("Permutations", f"{self.simulations}, of which {self.failed} failed")]
         return Summary("Randomization tests", facts, [table], self.notes)
 
@@ -129,8 +134,8 @@ class GroupFits(Result, Generic[Fitted]):
             *(table for label, fit in fits[:-1] for table in labelled(fit._missing(), label)),
         ]
         test = (
-            f"F = {number(self.statistic)} on {self.df[0]} and {self.df[1]} df, "
-            f"p = {number(self.pvalue, 4)}"
+            f"F = {shown_statistic(self.statistic).text} on {self.df[0]} and {self.df[1]} df, "
+            f"{pvalue_phrase(self.pvalue, digits=4)}"
         )
         facts = [
             ("Groups", len(self.groups)),
