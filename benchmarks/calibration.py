@@ -2,15 +2,16 @@
 
 Samples come from SciPy, and go through the public functions one at a time. Options are the
 defaults, except that a simulated null has 99 replicates: the level of such a test does not depend
-on their number. Prints the Markdown table of docs/calibration.md.
+on their number. Prints the Markdown tables of docs/calibration.md: that of `families`, or those of
+`habits` of recording and tabulating.
 """
 
 import argparse
-import time
 from concurrent.futures import ProcessPoolExecutor
 from itertools import repeat
 from typing import NamedTuple
 
+import habits
 import numpy as np
 from scipy import stats
 from tabulate import tabulate
@@ -129,30 +130,68 @@ def study(case, samples, seed=0):
 
 
 def row(case, samples, seed):
-    start = time.process_time()
     rejected, covered, failed = study(case, samples, seed)
     levels = [f"{rejected[name]:.1f}" if name in rejected else "" for name in STATISTICS]
     coverage = ", ".join(f"{value:.1f}" for value in covered.values())
     data = f"{case.data}, {case.variant}" if case.variant else case.data
-    cells = [case.family, data, f"{case.n:,}", *levels, coverage, failed or ""]
-    return cells, time.process_time() - start
+    return [case.family, data, f"{case.n:,}", *levels, coverage, failed or ""]
+
+
+def families(arguments, pool):
+    cases = [c for c in CASES if c.family in arguments.family and c.data in arguments.data]
+    rows = list(pool.map(row, cases, repeat(arguments.samples), repeat(arguments.seed)))
+    headers = ["Family", "Data", "n", *STATISTICS.values(), "Coverage", "No estimate"]
+    print(tabulate(rows, headers, "github", disable_numparse=True))
+
+
+def habit_row(habit, samples, seed):
+    """The level at each size, the most refused, and the power against each alternative."""
+    levels = [habits.study(cell, samples, seed) for cell in habits.level_cells(habit)]
+    powers = [habits.study(cell, samples // 5, seed)[0] for cell in habits.power_cells(habit)]
+    refused = max(share for _, share in levels)
+    figures = [f"{level:.1f}" for level, _ in levels]
+    return [habit, *figures, f"{refused:.1f}", *(f"{power:.0f}" for power in powers)]
+
+
+def recording_habits(arguments, pool):
+    named = [h for h in habits.HABITS if any(word in h for word in arguments.habit)]
+    defeating = [h for h in habits.DEFEATING if any(word in h for word in arguments.habit)]
+    runs = repeat(arguments.samples), repeat(arguments.seed)
+    if arguments.every_cell:
+        cells = [
+            cell for h in named for cell in habits.every_cell(h) if cell.family in arguments.family
+        ]
+    else:
+        sizes = [f"n = {n:,}" for n in sorted(habits.SIZES)]
+        headers = ["Habit", *sizes, "Refused", *habits.ALTERNATIVES]
+        rows = list(pool.map(habit_row, named, *runs))
+        print(tabulate(rows, headers, "github", disable_numparse=True), end="\n\n")
+        cells = [habits.Cell(h, "weibull", n, 0.3) for h in defeating for n in (100, 1000)]
+    results = pool.map(habits.study, cells, *runs)
+    rows = [[*cell[:4], *result] for cell, result in zip(cells, results, strict=True)]
+    headers = ["Habit", "Family", "n", "Step", "Rejected", "Refused"]
+    print(tabulate(rows, headers, "github", floatfmt=".1f"))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=3000, help="samples for each row")
-    parser.add_argument("--family", nargs="*", default=list(MEMBERS), help="only these rows")
+    parser.add_argument("study", choices=("families", "habits"), nargs="?", default="families")
+    parser.add_argument("--samples", type=int, help="for each cell; by default 3,000 and 1,000")
+    parser.add_argument("--family", nargs="*", default=list(MEMBERS), help="only these families")
+    parser.add_argument("--data", nargs="*", default=["raw", "grouped", "rounded"])
+    parser.add_argument("--habit", nargs="*", default=[""], help="only habits with these words")
+    parser.add_argument(
+        "--every-cell", action="store_true", help="cross each habit with all families, n and steps"
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
-    cases = [case for case in CASES if case.family in arguments.family]
+    run, samples = (families, 3000) if arguments.study == "families" else (recording_habits, 1000)
+    arguments.samples = arguments.samples or samples
     with ProcessPoolExecutor(arguments.workers) as pool:
-        results = list(pool.map(row, cases, repeat(arguments.samples), repeat(arguments.seed)))
-    headers = ["Family", "Data", "n", *STATISTICS.values(), "Coverage", "No estimate"]
-    print(tabulate([cells for cells, _ in results], headers, "github", disable_numparse=True))
+        run(arguments, pool)
     error = 100 * np.sqrt(0.05 * 0.95 / arguments.samples)
-    print(f"\n{arguments.samples:,} samples a row; standard error {error:.2f} points")
-    print(f"{sum(seconds for _, seconds in results) / 60:.0f} minutes of processor time")
+    print(f"\n{arguments.samples:,} samples a cell; standard error {error:.2f} points")
 
 
 if __name__ == "__main__":

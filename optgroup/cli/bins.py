@@ -89,8 +89,8 @@ def command(
         shared["criterion"] = og.Against(against, n, params=against_params, **given)
     if file is None:
         options.refuse_unused("without a FILE", **files.given())
-        rounding = None if resolution == "auto" else resolution
-        options.refuse_unused("without a FILE", known=known, route=route, resolution=rounding)
+        step = None if resolution == "auto" else resolution
+        options.refuse_unused("without a FILE", known=known, route=route, resolution=step)
         if shared["bins"] is None and efficiency is None and current is None:
             raise click.UsageError("give --bins, --efficiency, or a FILE whose size decides it")
         plan = og.optimal_grouping(params=params, efficiency=efficiency, current=current, **shared)
@@ -104,6 +104,7 @@ def command(
         raise og.InputError(
             f"{file} is already grouped; give one column of values, or use `fit` or `test`"
         )
+    shared["rounding"] = files.rounding(sample)
     grouped = og.group(
         sample, known=known or params, route=route or "points", resolution=resolution, **shared
     )

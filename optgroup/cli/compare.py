@@ -56,4 +56,5 @@ def _known(context: object, option: object, texts: tuple[str, ...]) -> dict[str,
 @output.writing
 def command(file: str, truncated: tuple[float, float] | None, seed: int, **shared: Any) -> None:
     """Fit several families, rank them by likelihood, and test each."""
-    output.emit(og.compare(files.load(file, truncated), rng=seed, **shared))
+    data = files.load(file, truncated)
+    output.emit(og.compare(data, rounding=files.rounding(data), rng=seed, **shared))

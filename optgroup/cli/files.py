@@ -11,13 +11,15 @@ import optgroup as og
 from optgroup.arrays import Array
 from optgroup.cli.options import Command
 from optgroup.data.chunks import Chunks
+from optgroup.data.grouped import amended
+from optgroup.data.rounding import ROUNDINGS
 from optgroup.io.columns import read_columns
 from optgroup.io.counting import FileSample
 from optgroup.io.options import Options
-from optgroup.io.reader import read_file
+from optgroup.io.reader import has_exact_values, read_file
 
 _GIVEN, _NOTES, _OWN_NOTES = "optgroup.reading", "optgroup.read", "optgroup.assumed"
-_OF_TABLES = ("--sample-size", "--floored")
+_OF_TABLES = ("--sample-size", "--floored", "--rounding")
 _LARGE = 20_000_000
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--column": {
@@ -32,6 +34,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--floored": {
         "is_flag": True,
         "help": "Values were rounded down, as ages are: the class 10-19 runs from 10 to 20.",
+    },
+    "--rounding": {
+        "type": click.Choice(list(ROUNDINGS), case_sensitive=False),
+        "help": "The way values were rounded; down is --floored.  [default: nearest]",
     },
 }
 
@@ -61,6 +67,11 @@ def reading_columns(roles: Collection[str]) -> Callable[[Command], Command]:
 def given() -> dict[str, Any]:
     """The reader's options that were given, by keyword."""
     return dict(click.get_current_context().meta.get(_GIVEN, {}))
+
+
+def rounding(data: object) -> str:
+    """The direction of rounding that the reader has not applied to these data already."""
+    return Options(**given()).direction if has_exact_values(data) else "nearest"
 
 
 def notes() -> list[str]:
@@ -93,7 +104,9 @@ def load(
     click.get_current_context().meta[_OWN_NOTES] = getattr(data, "notes", ())
     if truncated is None:
         return data
-    if isinstance(data, og.Grouped | og.Intervals):
+    if isinstance(data, og.Grouped):
+        return amended(data, truncated=truncated)
+    if isinstance(data, og.Intervals):
         return replace(data, truncated=truncated)
     return og.Intervals(data, data, truncated=truncated)
 

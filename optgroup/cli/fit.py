@@ -92,14 +92,16 @@ def command(
     """Estimate a family's parameters, with standard errors and confidence intervals."""
     if interval not in ("bootstrap", "auto"):
         options.refuse_simulation("without --interval bootstrap")
+    data = files.load(file, truncated)
     result = og.fit(
-        files.load(file, truncated),
+        data,
         family,
         method=method,
         known=known,
         estimate=estimate,
         bins=bins,
         resolution=resolution,
+        rounding=files.rounding(data),
         information=information,
     )
     if not (interval or quantile or mean or above or below or options.given("level")):

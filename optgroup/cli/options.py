@@ -202,7 +202,10 @@ null = click.option(
     help="The law that gives the p-values.",
 )
 pool = click.option(
-    "--pool", type=float, help="In a test, merge classes that expect fewer than this."
+    "--pool",
+    type=float,
+    help="In a test, merge classes that expect fewer than this; 0 for never.  "
+    "[default: 5, where empty classes would be added to a table]",
 )
 confidence = click.option("--level", default=0.95, show_default=True, help="The confidence level.")
 seed = click.option("--seed", default=0, show_default=True, help="Seed of a simulation.")

@@ -55,8 +55,9 @@ def command(
     truncated: tuple[float, float] | None,
 ) -> None:
     """Test whether a family fits a sample or a table of counts."""
+    data = files.load_sample(file, truncated)
     result = og.goodness_of_fit(
-        files.load_sample(file, truncated),
+        data,
         family,
         statistic=statistic or _STATISTICS,
         known=known,
@@ -67,6 +68,7 @@ def command(
         null=null,
         simulations=simulations,
         resolution=resolution,
+        rounding=files.rounding(data),
         pool=pool,
         rng=seed,
     )

@@ -2,13 +2,12 @@
 
 import re
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from optgroup.arrays import Array, as_floats, is_frame
-from optgroup.data.grouped import Grouped, checked_counts
+from optgroup.data.grouped import Grouped, amended, checked_counts
 from optgroup.data.intervals import Intervals, as_table
 from optgroup.data.labels import classes_from_labels
 from optgroup.data.series import (
@@ -150,7 +149,7 @@ def _of_cut(intervals: list[Any], counts: Any) -> Classes:
     table = as_table(rows)
     if table is not None and len(table.counts) > len(spans):
         note = "The gaps between the intervals are taken as empty classes."
-        return replace(table, notes=(*table.notes, note))
+        return amended(table, notes=(*table.notes, note))
     return table or rows
 
 
@@ -161,7 +160,7 @@ def _of_keys(keys: list[Any], counts: Any) -> Found:
     keys, weights = [key for key in keys if key is not None], weights[seen]
     if any(isinstance(key, str) for key in keys):
         table = classes_from_labels([str(key) for key in keys], weights)
-        return replace(table, notes=notes + table.notes)
+        return amended(table, notes=notes + table.notes)
     values = as_floats(keys, "the counted values")
     notes += (f"The data are read as {len(values):,} values, each with its frequency.",)
     rows = Intervals(values, values, weights, notes=notes)

@@ -1,12 +1,14 @@
 """A table of counts in consecutive intervals."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array, as_column, as_increasing, as_window, read_only, refuse
+from optgroup.data.rounding import Habit, Lattice, detect, repeated
 from optgroup.data.series import merged_notes
 from optgroup.errors import InputError
 from optgroup.report import Result, Summary, Table
@@ -30,6 +32,7 @@ class Grouped(Result):
     edges: Array
     truncated: Window | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    _filled_gaps = False
 
     def __init__(
         self,
@@ -80,9 +83,10 @@ class Grouped(Result):
             return NotImplemented
         _refuse_unlike(self, other)
         notes = merged_notes(self.notes, other.notes)
-        return Grouped(
+        both = Grouped(
             self.counts + other.counts, self.edges, truncated=self.truncated, notes=notes
         )
+        return with_gaps(both, self._filled_gaps or other._filled_gaps)
 
     __radd__ = __add__
 
@@ -98,6 +102,35 @@ class Grouped(Result):
         return Summary(
             title, facts, [self._table()], [*self.notes, *truncation_notes(self.truncated)]
         )
+
+
+def with_gaps(table: Grouped, filled: bool = True) -> Grouped:
+    """Mark a new table in which ranges that its source left out were given the count 0."""
+    object.__setattr__(table, "_filled_gaps", filled)
+    return table
+
+
+def amended(table: Grouped, **changes: Any) -> Grouped:
+    """As dataclasses.replace, but the mark of `with_gaps` stays."""
+    return with_gaps(replace(table, **changes), table._filled_gaps)
+
+
+def as_rounded(table: Grouped) -> tuple[Grouped, Habit] | None:
+    """A tally of single values in the cells of its habit, if that is coarser than its classes."""
+    seen = table.counts > 0
+    lower, upper, counts = table.edges[:-1][seen], table.edges[1:][seen], table.counts[seen]
+    widths, values = upper - lower, (lower + upper) / 2
+    if counts.dtype.kind == "f" or len(counts) < 5 or not np.isfinite(widths).all():
+        return None
+    if np.ptp(widths) > 1e-6 * widths[0] or not Lattice(widths[0]).on(values, 1e-6).all():
+        return None
+    habit = detect(repeated(values, counts))
+    if habit is None or habit.doubtful or np.allclose(habit.grid.width(values), widths):
+        return None
+    index = habit.written.cell(values)
+    edges = habit.grid.value(np.arange(index[0], index[-1] + 2) - 0.5)
+    merged = np.bincount((index - index[0]).astype(int), counts)
+    return with_gaps(Grouped(merged, edges, truncated=table.truncated, notes=table.notes)), habit
 
 
 def _refuse_reordered(counts: object) -> None:

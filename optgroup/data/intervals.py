@@ -14,7 +14,9 @@ from optgroup.data.grouped import (
     checked_counts,
     refuse_unseen,
     truncation_notes,
+    with_gaps,
 )
+from optgroup.data.rounding import ROUNDINGS, repeated, required
 from optgroup.errors import InputError
 from optgroup.report import Result, Summary, Table
 
@@ -86,13 +88,40 @@ class Intervals(Result):
 
 def as_table(data: Intervals) -> Grouped | None:
     """The same observations as a table, if no two different intervals overlap."""
-    edges = np.union1d(data.lower, data.upper)
-    places = np.searchsorted(edges, data.lower)
-    if (np.searchsorted(edges, data.upper) != places + 1).any():
+    if (data.lower == data.upper).any():
         return None
-    return Grouped(
+    ends = np.union1d(data.lower, data.upper)
+    # On a grid, one row's a + step misses the next row's a by a rounding error.
+    size = np.abs(ends[np.isfinite(ends)]).max(initial=0.0)
+    error = min(5e-7 * size, 1e-3 * (data.upper - data.lower).min())
+    edges = ends[np.append(True, np.diff(ends) > error)]
+    places, above = (np.searchsorted(edges, end, "right") - 1 for end in (data.lower, data.upper))
+    if (above != places + 1).any():
+        return None
+    table = Grouped(
         np.bincount(places, data.counts, len(edges) - 1),
         edges,
         truncated=data.truncated,
         notes=data.notes,
     )
+    return with_gaps(table, len(np.unique(places)) < len(edges) - 1)
+
+
+def widened(data: Intervals, step: float | None, rounding: str) -> tuple[Intervals, float, str]:
+    """Each exact value as the interval that it stands for; with the step, and a note.
+
+    A step that is not given is detected.
+    """
+    exact = data.lower == data.upper
+    lower, upper, values = data.lower.copy(), data.upper.copy(), data.lower[exact]
+    if step is None:
+        habit = required(repeated(values, data.counts[exact]), rounding)
+        lower[exact], upper[exact] = habit.intervals(values)
+        step, note = habit.step, habit.note(advice=False)
+    else:
+        reach = ROUNDINGS[rounding]
+        lower[exact], upper[exact] = values - (1 - reach) * step, values + reach * step
+        way = "recorded" if rounding == "nearest" else f"rounded {rounding}"
+        note = f"Exact values are taken as {way} to a step of {step:g}."
+    rows = Intervals(lower, upper, data.counts, truncated=data.truncated, notes=data.notes)
+    return rows, step, note

@@ -7,9 +7,10 @@ from itertools import pairwise
 from numpy.typing import ArrayLike
 
 from optgroup.arrays import as_vector
-from optgroup.data.grouped import Grouped
+from optgroup.data.grouped import Grouped, with_gaps
 from optgroup.data.label_words import INFINITY, Span, parse_label, spaced
 from optgroup.data.numerals import NUMERAL, excerpt, likely_mark, shown_marks, tidy
+from optgroup.data.rounding import ROUNDINGS
 from optgroup.errors import InputError
 from optgroup.limits import MAX_BINS
 
@@ -32,7 +33,8 @@ def classes_from_labels(
         texts = [tidy(spaced(label)) for label in labels]
         shown = shown_marks(numeral for text in texts for numeral in NUMERAL.findall(text))
         decimal, notes = (next(iter(shown)), []) if shown else likely_mark(texts, classes=True)
-    return classes_from_spans(parse_labels(labels, decimal), counts, floored=floored, notes=notes)
+    rounding = "down" if floored else "nearest"
+    return classes_from_spans(parse_labels(labels, decimal), counts, rounding=rounding, notes=notes)
 
 
 def parse_labels(labels: Sequence[str], mark: str) -> list[Span]:
@@ -50,7 +52,11 @@ def parse_labels(labels: Sequence[str], mark: str) -> list[Span]:
 
 
 def classes_from_spans(
-    spans: Sequence[Span], counts: ArrayLike, *, floored: bool = False, notes: Sequence[str] = ()
+    spans: Sequence[Span],
+    counts: ArrayLike,
+    *,
+    rounding: str = "nearest",
+    notes: Sequence[str] = (),
 ) -> Grouped:
     """The table whose edges lie between the classes as they were written."""
     weights = as_vector(counts, "counts").tolist()
@@ -60,7 +66,7 @@ def classes_from_spans(
     rows = sorted(zip(spans, weights, strict=True), key=lambda row: (row[0].lower, row[0].upper))
     ordered = [span for span, _ in rows]
     steps = _steps(ordered)
-    share = Decimal(0) if floored else Decimal("0.5")
+    share = Decimal(1 - ROUNDINGS[rounding])
 
     def start(span: Span, step: Decimal) -> Decimal:
         return span.lower + step * (span.strict_lower - share)
@@ -80,7 +86,7 @@ def classes_from_spans(
         table.append(weight)
     edges.append(end(ordered[-1], outer[-1]))
     if any(steps):
-        notes.append(_gap_note(ordered, steps, edges, floored))
+        notes.append(_gap_note(ordered, steps, edges, rounding))
     if len(table) > len(rows):
         first = next(
             a for (a, b), s in zip(pairwise(ordered), steps, strict=True) if b.lower - a.upper > s
@@ -89,7 +95,8 @@ def classes_from_spans(
             f"Ranges that no class covers were given the count 0 ({len(table) - len(rows)} in "
             f"all, the first after {excerpt(first.label)})."
         )
-    return Grouped(table, [float(edge) for edge in edges], notes=tuple(notes))
+    found = Grouped(table, [float(edge) for edge in edges], notes=tuple(notes))
+    return with_gaps(found, len(table) > len(rows))
 
 
 def _steps(spans: list[Span]) -> list[Decimal]:
@@ -144,13 +151,17 @@ def _last_digit(*spans: Span) -> Decimal:
     return Decimal(1).scaleb(min([0, *(int(end.normalize().as_tuple().exponent) for end in ends)]))
 
 
-def _gap_note(spans: list[Span], steps: list[Decimal], edges: list[Decimal], floored: bool) -> str:
+def _gap_note(spans: list[Span], steps: list[Decimal], edges: list[Decimal], rounding: str) -> str:
     shown = next((span for span in spans if (span.upper - span.lower).is_finite()), spans[0])
-    lower = max(edge for edge in edges if edge <= shown.lower + shown.strict_lower * steps[0])
+    start = shown.lower + shown.strict_lower * steps[0]
+    # A class of values that were rounded up may end where its label starts.
+    lower = max(e for e in edges if e < start or (e == start and rounding != "up") or e == edges[0])
     upper = min(edge for edge in edges if edge > lower)
     example = f"{excerpt(shown.label)} runs from {float(lower):.12g} to {float(upper):.12g}"
-    if floored:
-        return f"Values were taken as floored: {example}."
+    if rounding != "nearest":
+        return (
+            f"Values were taken as {'floored' if rounding == 'down' else 'rounded up'}: {example}."
+        )
     rule = (
         "Gaps between classes were split in the middle"
         if any(map(_is_range, spans))

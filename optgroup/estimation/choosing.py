@@ -1,14 +1,16 @@
 """Placing the boundaries for a sample, where the way it was recorded lets it be divided."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
-from optgroup.arrays import Array, as_number
+from optgroup.arrays import Array, as_choice, as_number
 from optgroup.data import Intervals
+from optgroup.data.intervals import widened
 from optgroup.data.lazy import LazySample, Sample, as_batch, glimpse, over, thinned
-from optgroup.data.rounding import Lattice, detect, with_step
-from optgroup.errors import InputError
+from optgroup.data.rounding import ROUNDINGS, Habit, Scale, detect, required, stated
+from optgroup.errors import EstimationError, InputError
 from optgroup.estimation.cumulative import optimal_cumulative
 from optgroup.estimation.minimizing import fit_or_raise
 from optgroup.estimation.observations import Observations, possible_range
@@ -22,6 +24,55 @@ Resolution = float | str | None
 # Rounding that adds this much noncentrality for each root of a degree of freedom raises a 5%
 # level by about a quarter of a point.
 _NOTICEABLE = 0.03
+# Below this n q², where q is the share of the most common value, no boundary can add that much.
+_FEW_TIES = 2e-4
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """What is known of a sample's rounding. A `step` of "auto" is used only where it matters."""
+
+    step: Resolution | Habit = None
+    direction: str = "nearest"
+
+    @classmethod
+    def checked(cls, resolution: Resolution | Habit, rounding: str) -> "Rounding":
+        if isinstance(resolution, str) and resolution.lower() == "auto":
+            resolution = "auto"
+        elif not isinstance(resolution, Habit | None):
+            resolution = as_number(resolution, "resolution", 0)
+        return cls(resolution, as_choice(rounding, ROUNDINGS, "rounding"))
+
+    @property
+    def given(self) -> bool:
+        """Whether the values are known to be rounded."""
+        return self.step not in (None, "auto") or self.direction != "nearest"
+
+    def habit(self, values: Sample) -> Habit | None:
+        if isinstance(self.step, Habit):
+            return self.step
+        if self.step is None and not self.given:
+            return None
+        some = _finite(thinned(values))
+        if isinstance(self.step, float):
+            return stated(some, self.step, self.direction)
+        if self.given:
+            return required(some, self.direction)
+        commonest = np.unique(some, return_counts=True)[1].max() / len(some)
+        return detect(some) if len(values) * commonest**2 > _FEW_TIES else None
+
+    def widened(self, data: Intervals) -> tuple[Intervals, float, str]:
+        """Each exact value as the interval that it stands for; with the step, and a note."""
+        if not (data.lower == data.upper).any():
+            self.refuse_on_classes()
+        return widened(data, self.step if isinstance(self.step, float) else None, self.direction)
+
+    def refuse_on_classes(self) -> None:
+        if self.direction != "nearest":
+            raise InputError(
+                "rounding applies to raw values, but these data are already in classes; leave it "
+                "out. For labels such as 10-19, give it to og.read"
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +81,10 @@ class Choice:
 
     values: Sample
     recording: Recording
+    habit: Habit | None
     fitted: Model
     boundaries: Array
-    # The probabilities below the boundaries, unless the user placed them.
+    # The probabilities below the boundaries, if these are to follow a fit.
     cumulative: Array | None
     notes: tuple[str, ...]
 
@@ -41,86 +93,122 @@ def choose(
     values: Sample,
     model: Model,
     bins: int | None,
-    resolution: Resolution,
+    rounding: Rounding,
     recording: Recording,
     boundaries: Array | None = None,
+    fewest: int = 0,
 ) -> Choice:
-    """Fit the sample, and place boundaries at the optimal points of the fit."""
+    """Fit the sample, and place boundaries at the optimal points of the fit.
+
+    Where rounding makes some coincide, others are added until there are `fewest`.
+    """
     refuse_constant(values, model)
 
-    def under(recording: Recording, notes: tuple[str, ...]) -> Choice:
-        fitted = fit_or_raise(model, recorded_observations(values, model, recording))
-        cumulative, points = None, boundaries
+    def under(habit: Habit | None) -> tuple[Choice, Array]:
+        placed, seen = as_recorded(values, habit, recording)
+        fitted = fit_or_raise(model, recorded_observations(placed, model, seen))
+        cumulative, points, notes = None, boundaries, rounding_notes(values, habit, model)
         if points is None:
             cumulative, remarks = optimal_cumulative(fitted, len(values), bins)
-            placed = recording.quantiles(model.law, fitted.coords[:, None], cumulative[:, None])
-            points = placed[:, 0]
+            points = seen.quantiles(model.law, fitted.coords[:, None], cumulative[:, None])[:, 0]
             notes += remarks
-        least, most = recording.window or fitted.support()
-        allowed = recording.allowed(points)
+        least, most = seen.window or fitted.support()
+        allowed = seen.allowed(points)
         usable = (allowed > least) & (allowed < most) & (np.diff(allowed, prepend=-np.inf) > 0)
-        if not usable.all():
+        cuts, shares = allowed[usable], None if cumulative is None else cumulative[usable]
+        if seen.grid and boundaries is None and len(cuts) < min(fewest, len(points)):
+            cuts, shares = _filled_up(cuts, fewest, glimpse(placed), seen), None
+        if len(cuts) < len(points):
             notes += (
-                f"The way the values were recorded leaves room for {usable.sum() + 1} of the "
+                f"The way the values were recorded leaves room for {len(cuts) + 1} of the "
                 f"{len(points) + 1} intervals.",
             )
         if boundaries is not None and not np.allclose(allowed, points, 1e-12, 0):
             notes += ("The boundaries were moved to where the recorded values can be divided.",)
-        shares = None if cumulative is None else cumulative[usable]
-        return Choice(recording.recorded(values), recording, fitted, allowed[usable], shares, notes)
+        return Choice(placed, seen, habit, fitted, cuts, shares, notes), points
 
-    automatic = isinstance(resolution, str) and resolution.lower() == "auto"
-    if resolution is None or (automatic and recording.censored):
-        return under(recording, ())
-    if recording.censored:
-        raise InputError("resolution needs uncensored values; give rounded ones as intervals")
-    some = thinned(values)
-    lattice = detect(some) if automatic else with_step(some, as_number(resolution, "resolution", 0))
-    if lattice is None:
-        return under(recording, ())
+    habit = rounding.habit(values)
     # A value rounded onto the end of the support cannot be taken as exact.
-    if automatic and (
-        model.law.name == "exponential" or not np.isin(glimpse(values), possible_range(model)).any()
-    ):
-        exact = under(recording, ())
-        if not _matters(lattice, exact):
-            return exact
-    return under(replace(recording, lattice=lattice), (rounding_note(values, lattice, automatic),))
+    on_end = np.isin(_finite(glimpse(values)), possible_range(model)).any()
+    if habit is None or rounding.given or (on_end and model.law.name != "exponential"):
+        return under(habit)[0]
+    recorded_observations(values, model, recording)
+    rounded, points = under(habit)
+    if not _matters(habit.grid, rounded, points):
+        with suppress(EstimationError):
+            return under(None)[0]
+    return rounded
+
+
+def as_recorded(
+    values: Sample, habit: Habit | None, recording: Recording
+) -> tuple[Sample, Recording]:
+    """Each value at the middle of the interval that it stands for, and the recording of those."""
+    if habit is None:
+        return values, recording
+    recording = recording.on_grid(habit.grid)
+    if isinstance(values, LazySample):
+        return values.changed(habit.centres), recording
+    return recording.recorded(habit.centres(values)), recording
 
 
 def recorded_observations(values: Sample, model: Model, recording: Recording) -> Observations:
     """One sample as observations, after checking it against the support."""
-    seen = values if isinstance(values, LazySample) else values[np.isfinite(values)]
-    if recording.lattice:
-        distinct, half = np.unique(recording.recorded(glimpse(seen))), recording.lattice.step / 2
-        observe(Intervals(distinct - half, distinct + half), model)
+    seen = values if isinstance(values, LazySample) else _finite(values)
+    if recording.grid and len(seen):
+        observe(Intervals(*recording.grid.ends(np.unique(glimpse(seen)))), model)
     elif len(seen):
         observe(seen, model)
     return recording.observations(as_batch(values))
 
 
-def rounding_note(values: Sample, lattice: Lattice, detected: bool) -> str:
-    share = over(values, lattice.number_on) / len(values)
-    verb = "appear to be" if detected else "are taken as"
-    note = f"Values {verb} recorded to a step of {lattice.step:.4g}"
-    if share < 1:
-        note += f" ({share:.0%} lie on it; the rest count with the nearest step)"
-    note += ", and the calculation allows for that."
-    return note + (
-        " Set resolution to another step, or to none for exact values." if detected else ""
-    )
+def rounding_notes(values: Sample, habit: Habit | None, model: Model) -> tuple[str, ...]:
+    """What was assumed of the rounding, and the doubt that zeros raise about its direction."""
+    seen = values if isinstance(values, LazySample) else _finite(values)
+    notes: tuple[str, ...] = ()
+    if habit is not None:
+        notes += (habit.note(over(seen, habit.number_on) / len(seen)),)
+    nearest = habit is None or habit.rounding == "nearest"
+    if nearest and possible_range(model)[0] == 0 and glimpse(seen).min() == 0:
+        notes += (
+            "Some values are 0. If they were cut short, as completed years are, and not rounded "
+            'to the nearest step, use --rounding down (rounding="down").',
+        )
+    return notes
 
 
-def _matters(lattice: Lattice, choice: Choice) -> bool:
-    """Whether ignoring the step, which misplaces each boundary, would move a test's level."""
+def _finite(values: Array) -> Array:
+    """Without the censored values."""
+    finite = np.isfinite(values)
+    return values if finite.all() else values[finite]
+
+
+def _filled_up(cuts: Array, fewest: int, values: Array, recording: Recording) -> Array:
+    """Add cuts between occupied cells, each time where the smaller part is largest."""
+    assert recording.grid is not None
+    ordered = np.sort(values)
+    spare = np.unique(recording.allowed(np.unique(ordered)[:-1]))
+    while len(cuts) < fewest:
+        taken = np.concatenate([[0], np.searchsorted(ordered, cuts, "right"), [len(ordered)]])
+        below = np.searchsorted(ordered, spare, "right")
+        smaller = np.abs(below[:, None] - taken).min(axis=1)
+        if not smaller.any():
+            break
+        cuts = np.sort(np.append(cuts, spare[np.argmax(smaller)]))
+    return cuts
+
+
+def _matters(grid: Scale, choice: Choice, points: Array) -> bool:
+    """Whether ignoring the rounding, which misplaces each boundary, would move a test's level."""
     law, coords, window = choice.fitted.law, choice.fitted.coords[:, None], choice.recording.window
-    points = choice.boundaries[:, None]
+    points = np.unique(np.clip(points, *choice.recording.limits))[:, None]
     probability = class_terms(law, choice.recording.edges(points), coords, (), window).probability
-    slivers = np.stack([points - lattice.step / 2, points + lattice.step / 2], axis=1)
+    half = grid.width(points) / 2
+    slivers = np.stack([points - half, points + half], axis=1)
     misplaced = np.array([class_terms(law, s, coords, (), window).probability[0] for s in slivers])
     shift = (misplaced**2 / 12 * (1 / probability[:-1] + 1 / probability[1:])).sum()
     added = len(choice.values) * shift
-    return bool(added > _NOTICEABLE * np.sqrt(max(len(points) - len(choice.fitted.free), 1)))
+    return not added <= _NOTICEABLE * np.sqrt(max(len(points) - len(choice.fitted.free), 1))
 
 
 def refuse_constant(sample: Sample, model: Model) -> None:

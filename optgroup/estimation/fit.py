@@ -1,22 +1,24 @@
 """Fitting a family to a sample, a table or censored observations."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from optgroup.arrays import Array, as_choice, as_number, quiet, read_only
+from optgroup.arrays import Array, as_choice, quiet, read_only
 from optgroup.data import Data, Grouped, Intervals, as_data
 from optgroup.data.grouped import truncation_notes
 from optgroup.data.intervals import as_table
-from optgroup.data.lazy import Sample, as_batch, thinned
-from optgroup.data.rounding import with_step
+from optgroup.data.lazy import Sample, as_batch
 from optgroup.errors import InputError
 from optgroup.estimation.choosing import (
     Resolution,
+    Rounding,
+    as_recorded,
     choose,
     recorded_observations,
     refuse_constant,
-    rounding_note,
+    rounding_notes,
 )
 from optgroup.estimation.ends import end_orders
 from optgroup.estimation.fitted import Fit
@@ -50,6 +52,7 @@ def fit(
     known: Params | None = None,
     estimate: Names = None,
     resolution: Resolution = None,
+    rounding: str = "nearest",
     bins: int | None = None,
     information: str = "observed",
     sheppard: bool = True,
@@ -57,6 +60,8 @@ def fit(
     """Estimate a family's parameters, with no starting values.
 
     `known` holds parameters fixed; `estimate` names the free ones where the default will not do.
+    `resolution` is the step to which values were recorded, and `rounding` ("nearest", "down" or
+    "up") the direction; the last two detect the step unless it is given.
     `bins` is for the methods that group a raw sample first, `information` chooses the covariance
     of the MLE, and `sheppard` corrects the midpoint variance. In a batch, a table with no
     estimate gets NaN; a single one raises EstimationError.
@@ -68,6 +73,7 @@ def fit(
     method = as_choice(method, METHODS, "method")
     expected = as_choice(information, ("observed", "expected"), "information") == "expected"
     model = fitting_model(family, known, estimate, fix_frozen=False)
+    rounded = Rounding.checked(resolution, rounding)
     given, remarks = as_data(data)
     if bins is not None and (method == "mle" or isinstance(given, Grouped | Intervals)):
         raise InputError(
@@ -79,14 +85,15 @@ def fit(
     notes: tuple[str, ...] = ()
     if isinstance(given, Grouped | Intervals):
         if isinstance(given, Intervals):
-            given, step, notes = _intervals(given, method, resolution)
-        elif resolution not in (None, "auto"):
+            given, step, notes = _intervals(given, method, rounded)
+        elif rounded.given:
+            rounded.refuse_on_classes()
             raise InputError("resolution applies to raw values, but these are counts in classes")
         observations = observe(given, model)
         notes = (*given.notes, *notes, *truncation_notes(given.truncated))
     else:
         with indexed_as_given(data, model):
-            observations, cumulative, step, notes = _sample(given, model, method, bins, resolution)
+            observations, cumulative, step, notes = _sample(given, model, method, bins, rounded)
 
     estimator = estimator_for(
         method, model, observations, cumulative, expected=expected, sheppard=sheppard
@@ -151,44 +158,40 @@ def _in_blocks(estimator: Estimator, model: Model, data: Observations) -> Sequen
 
 
 def _sample(
-    values: Sample, model: Model, method: str, bins: int | None, resolution: Resolution
+    values: Sample, model: Model, method: str, bins: int | None, rounding: Rounding
 ) -> tuple[Observations, Array | None, float | None, tuple[str, ...]]:
     """What a method reads of a raw sample, the probabilities of its cuts, the step, and notes."""
     if method in FROM_COUNTS:
         known, free = model.known, model.free_names
-        table = group(values, model.law, bins, known=known, estimate=free, resolution=resolution)
+        how: dict[str, Any] = {"resolution": rounding.step, "rounding": rounding.direction}
+        table = group(values, model.law, bins, known=known, estimate=free, **how)
         note = f"The sample was first counted in {len(table.counts)} optimal intervals."
         return observe(table, model), None, table.resolution, (note, *table.notes)
     if method in FROM_QUANTILES:
-        if resolution not in (None, "auto"):
+        if rounding.given:
             raise InputError(f"the {method} method cannot allow for rounding; use the method mle")
-        choice = choose(values, model, bins, None, Recording())
+        choice = choose(values, model, bins, Rounding(), Recording())
         note = f"The estimates rest on the {len(choice.boundaries)} cuts of an optimal grouping."
         return of_sample(as_batch(values)), choice.cumulative, None, (note,)
     refuse_constant(values, model)
-    lattice = None
-    if resolution == "auto":
-        lattice = choose(values, model, None, resolution, Recording()).recording.lattice
-    elif resolution is not None:
-        lattice = with_step(thinned(values), as_number(resolution, "resolution", 0))
-    if lattice is None:
-        return observe(values, model), None, None, ()
-    note = rounding_note(values, lattice, resolution == "auto")
-    return recorded_observations(values, model, Recording(lattice)), None, lattice.step, (note,)
+    if rounding.step == "auto" and not rounding.given:
+        habit = choose(values, model, None, rounding, Recording()).habit
+    else:
+        habit = rounding.habit(values)
+    placed, recording = as_recorded(values, habit, Recording())
+    observations = recorded_observations(placed, model, recording)
+    return observations, None, habit.step if habit else None, rounding_notes(values, habit, model)
 
 
 def _intervals(
-    data: Intervals, method: str, resolution: Resolution
+    data: Intervals, method: str, rounding: Rounding
 ) -> tuple[Grouped | Intervals, float | None, tuple[str, ...]]:
-    """Intervals with exact values widened by the resolution, and as a table if they are one."""
+    """Intervals with exact values widened by their rounding, and as a table if they are one."""
     step = None
     notes: tuple[str, ...] = ()
-    if resolution not in (None, "auto"):
-        step = as_number(resolution, "resolution", 0)
-        half = np.where(data.lower == data.upper, step / 2, 0.0)
-        lower, upper = data.lower - half, data.upper + half
-        data = Intervals(lower, upper, data.counts, truncated=data.truncated, notes=data.notes)
-        notes = (f"Exact values are taken as recorded to a step of {step:g}.",)
+    if rounding.given:
+        data, step, note = rounding.widened(data)
+        notes = (note,)
     return (as_table(data) if method != "mle" else None) or data, step, notes
 
 

@@ -10,13 +10,13 @@ from optgroup.data import Grouped, Raw, as_sample
 from optgroup.data.counting import tally
 from optgroup.data.lazy import glimpse
 from optgroup.data.ordering import around_ranks
-from optgroup.data.rounding import Lattice
+from optgroup.data.rounding import Scale
 from optgroup.design.constraints import OpenWindow
 from optgroup.design.criteria import Criterion, as_criterion
 from optgroup.design.grouping import optimal_grouping
 from optgroup.design.information import efficiency_of, with_ends
 from optgroup.errors import InputError
-from optgroup.estimation.choosing import Choice, Resolution, choose
+from optgroup.estimation.choosing import Choice, Resolution, Rounding, choose
 from optgroup.estimation.observing import indexed_as_given
 from optgroup.estimation.quantiles import cut_ranks
 from optgroup.estimation.recording import Recording
@@ -80,6 +80,7 @@ def group(
     estimate: Names = None,
     route: str = "points",
     resolution: Resolution = "auto",
+    rounding: str = "nearest",
     criterion: Criterion = "D",
     min_probability: float = 0,
     within: OpenWindow | None = None,
@@ -91,7 +92,8 @@ def group(
 
     `route="points"` cuts at the optimal points of the known or fitted parameters, and
     `route="quantiles"` at the sample's own quantiles of the optimal probabilities. The
-    criterion and the constraints are those of `optimal_grouping`.
+    criterion and the constraints are those of `optimal_grouping`; `resolution` and `rounding`
+    are those of `fit`.
 
     >>> group([0.2, 0.5, 0.9, 1.4, 2.8], "exponential", 2, known={"scale": 1}).counts.tolist()
     [4, 1]
@@ -100,14 +102,14 @@ def group(
     model = fitting_model(family, known, estimate)
     values, remarks = as_sample(sample)
     with indexed_as_given(sample, model):
-        choice = choose(values, model, bins, resolution, Recording())
-    fitted, notes, lattice = choice.fitted, remarks + choice.notes, choice.recording.lattice
+        choice = choose(values, model, bins, Rounding.checked(resolution, rounding), Recording())
+    fitted, notes, grid = choice.fitted, remarks + choice.notes, choice.recording.grid
     limited = within is not None or np.size(keep) or candidates is not None or step is not None
     if limited and route == "quantiles":
         raise InputError("the sample's quantiles cannot meet constraints; use the route points")
     if limited or min_probability or as_criterion(criterion) != "D":
-        if lattice and candidates is None and step is None:
-            candidates = np.append(_between_recorded(choice, lattice), keep)
+        if grid and candidates is None and step is None:
+            candidates = np.append(_between_recorded(choice, grid), keep)
         plan = optimal_grouping(
             model.law,
             len(choice.boundaries) + 1 if bins is None else bins,
@@ -125,7 +127,7 @@ def group(
         notes += (
             f"The efficiency by the criterion {plan.criterion} is {plan.criterion_efficiency:.4f}.",
         )
-        if lattice and not np.allclose(lattice.between(plan.boundaries), plan.boundaries, 1e-9, 0):
+        if grid and not np.allclose(grid.between(plan.boundaries), plan.boundaries, 1e-9, 0):
             notes += (
                 "Some boundaries are not midway between recorded values, which biases a fit.",
             )
@@ -148,7 +150,7 @@ def group(
         _efficiency(fitted, boundaries),
         _efficiency(fitted, model.law.quantile(even, 1 - even, fitted.coords)),
         _efficiency(fitted, least + even * (most - least)),
-        lattice.step if lattice else None,
+        choice.habit.step if choice.habit else None,
         model.law,
         notes=notes,
     )
@@ -161,10 +163,10 @@ def _efficiency(model: Model, boundaries: Array) -> float | None:
         return None
 
 
-def _between_recorded(choice: Choice, lattice: Lattice) -> Array:
+def _between_recorded(choice: Choice, grid: Scale) -> Array:
     """The points that divide rounded values, as far out as a boundary could be wanted."""
     logits = np.linspace(-14, 14, 20_001)
-    return np.unique(lattice.between(points_at(choice.fitted.law, logits, choice.fitted.coords)))
+    return np.unique(grid.between(points_at(choice.fitted.law, logits, choice.fitted.coords)))
 
 
 def _between_ties(choice: Choice) -> Array:

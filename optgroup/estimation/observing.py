@@ -1,5 +1,6 @@
 """Users' data as observations, after checking that the model can produce them."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -16,6 +17,8 @@ from optgroup.data.series import is_column
 from optgroup.errors import InputError
 from optgroup.estimation.observations import Observations, of_sample, possible_range
 from optgroup.families import Model
+
+_SAME = 16 * np.finfo(float).eps
 
 
 def observe(data: Sample | Grouped | Intervals, model: Model) -> Observations:
@@ -64,6 +67,11 @@ def _refuse_outside(values: Array, model: Model, name: str) -> None:
         probe = np.where(np.isnan(model.coords), 0.3, model.coords)
         outside[on_end] = np.isinf(model.law.log_density(values[on_end], probe))
         remedy = f"{_remedy(model)}, or give the step it was rounded to as resolution"
+        if (values[outside] == 0).any():
+            remedy += (
+                "; for values cut short, as completed years are, use --rounding down "
+                '(rounding="down")'
+            )
         refuse(outside, values, name, remedy)
 
 
@@ -98,6 +106,10 @@ def _of_table(table: Grouped, model: Model) -> Observations:
     if table.counts.ndim == 1 and not counts.any():
         raise InputError("every count is 0; the table needs at least one observation")
     edges = np.concatenate([[lower], np.minimum(np.maximum(table.edges, lower), upper), [upper]])
+    for end in (lower, upper):
+        # A computed end of the support, such as exp(log(10)), must not leave a sliver of a class.
+        if end and math.isfinite(end):
+            edges[np.abs(edges - end) <= _SAME * abs(end)] = end
     real = edges[1:] > edges[:-1]
     if not real[1:-1].all():
         impossible = ~real[1:-1] & counts.any(axis=1)

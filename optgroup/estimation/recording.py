@@ -1,6 +1,6 @@
 """How a raw sample was recorded: rounded, censored at fixed limits, or seen through a window."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -9,7 +9,7 @@ from optgroup.arrays import Array
 from optgroup.data.grouped import Window
 from optgroup.data.lazy import LazySample, Sample
 from optgroup.data.ordering import frequencies
-from optgroup.data.rounding import Lattice
+from optgroup.data.rounding import Scale
 from optgroup.design.information import with_ends
 from optgroup.estimation.observations import Observations, of_sample
 from optgroup.families import Law
@@ -23,9 +23,12 @@ _FINE = special.expit(3 * np.sinh(np.linspace(-2.2, 2.2, 240)))
 
 @dataclass(frozen=True)
 class Recording:
-    """Values outside (limits[0], limits[1]] are censored, and held as -inf or inf."""
+    """A rounded value is held as the middle of its cell of `grid`.
 
-    lattice: Lattice | None = None
+    Values outside (limits[0], limits[1]] are censored, and held as -inf or inf.
+    """
+
+    grid: Scale | None = None
     window: Window | None = None
     limits: Window = _OPEN
 
@@ -33,10 +36,17 @@ class Recording:
     def censored(self) -> bool:
         return self.limits != _OPEN
 
+    def on_grid(self, grid: Scale) -> "Recording":
+        """A cell that a limit divides counts as censored, whether rounding came first or last."""
+        lower, upper = grid.position(np.array(self.limits))
+        ends = np.array([np.ceil(lower - 0.5 - 1e-6) + 0.5, np.floor(upper + 0.5 + 1e-6) - 0.5])
+        least, most = grid.value(ends).tolist()
+        return replace(self, grid=grid, limits=(least, max(least, most)))
+
     def observations(self, values: Sample) -> Observations:
         """Samples, a column each, as the likelihood should read them."""
-        if self.lattice:
-            return self._rounded(values, self.lattice)
+        if self.grid:
+            return self._rounded(values, self.grid)
         if not self.censored or isinstance(values, LazySample):
             return of_sample(values, self.window)
         least, most = self.window or _OPEN
@@ -50,27 +60,25 @@ class Recording:
             np.where(seen, values, filler), seen.astype(float), points, counts, ends, self.window
         )
 
-    def _rounded(self, values: Sample, lattice: Lattice) -> Observations:
+    def _rounded(self, values: Sample, grid: Scale) -> Observations:
         if isinstance(values, LazySample):
-            index, counts = (part[:, None] for part in frequencies(values.changed(lattice.cell)))
+            index, counts = (part[:, None] for part in frequencies(values.changed(grid.cell)))
         else:
-            index, places = _distinct(lattice.cell(values))
+            index, places = _distinct(grid.cell(values))
             flat = places * index.shape[1] + np.arange(index.shape[1])
             counts = np.bincount(flat.ravel(), minlength=index.size).reshape(index.shape)
         distinct = len(index)
-        points = np.clip(
-            lattice.value(np.concatenate([index - 0.5, index + 0.5])), *self.window or _OPEN
-        )
+        lower = np.minimum(grid.value(index - 0.5), self.limits[1])
+        upper = np.maximum(grid.value(index + 0.5), self.limits[0])
+        points = np.clip(np.concatenate([lower, upper]), *self.window or _OPEN)
         ends = (slice(distinct), slice(distinct, None))
         return Observations(
             points=points, counts=counts.astype(float), ends=ends, window=self.window
         )
 
-    def recorded(self, values: Sample) -> Array:
-        if isinstance(values, LazySample):
-            return values.changed(self.recorded) if self.lattice else values
-        if self.lattice:
-            return self.lattice.value(self.lattice.cell(values))
+    def recorded(self, values: Array) -> Array:
+        if self.grid:
+            values = self.grid.nearest(values)
         if not self.censored:
             return values
         return np.where(
@@ -95,7 +103,7 @@ class Recording:
 
     def allowed(self, boundaries: Array) -> Array:
         """The nearest points at which the recorded values can be divided."""
-        points = self.lattice.between(boundaries) if self.lattice else boundaries
+        points = self.grid.between(boundaries) if self.grid else boundaries
         return np.clip(np.clip(points, *self.limits), *self.window or _OPEN)
 
     def edges(self, boundaries: Array) -> Array:

@@ -4,13 +4,21 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
-from optgroup.arrays import Seed, as_choice, as_generator, as_number, as_whole, quiet
+from optgroup.arrays import Seed, as_choice, as_generator, as_whole, quiet
 from optgroup.data import Data, Grouped, Intervals, as_data
 from optgroup.data.lazy import Sample, thinned
-from optgroup.data.rounding import detect, with_step
+from optgroup.data.rounding import Habit, stated
 from optgroup.errors import EstimationError, InputError
-from optgroup.estimation.choosing import Resolution, choose, recorded_observations, rounding_note
+from optgroup.estimation.choosing import (
+    Resolution,
+    Rounding,
+    as_recorded,
+    choose,
+    recorded_observations,
+    rounding_notes,
+)
 from optgroup.estimation.fit import fit
 from optgroup.estimation.observing import indexed_as_given, observe
 from optgroup.estimation.recording import Recording
@@ -18,6 +26,7 @@ from optgroup.families import FamilyLike, Model, Params, fitting_model, resolve
 from optgroup.families.catalog import BUILT_IN
 from optgroup.goodness.comparison import Comparison, ranked
 from optgroup.goodness.null import NULL_LAWS
+from optgroup.goodness.pooling import checked_pool
 from optgroup.goodness.statistics import STATISTICS
 from optgroup.goodness.testing import goodness_of_fit
 from optgroup.limits import MAX_BINS, MAX_SIMULATIONS
@@ -42,6 +51,7 @@ def compare(
     null: str = "auto",
     simulations: int = 999,
     resolution: Resolution = "auto",
+    rounding: str = "nearest",
     pool: float | None = None,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -50,7 +60,7 @@ def compare(
 
     `families` is a list, or a dict that names them; by default, the usual built-in ones whose
     support holds the data. `known` maps a family's name to the values to hold fixed in it.
-    `resolution` applies to all alike. The other options are those of goodness_of_fit.
+    `resolution` and `rounding` apply to all alike. The other options are those of goodness_of_fit.
 
     >>> table = Grouped([400, 240, 140, 90, 130], [0, 1, 2, 3, 4, float("inf")])
     >>> compare(table, ["rayleigh", "exponential", "weibull"]).best.family
@@ -63,8 +73,9 @@ def compare(
     null = as_choice(null, NULL_LAWS, "null law")
     simulations = as_whole(simulations, "simulations", 1, MAX_SIMULATIONS)
     bins = None if bins is None else as_whole(bins, "bins", 2, MAX_BINS)
-    pool = None if pool is None else as_number(pool, "pool, the smallest expected count,", 0)
-    if isinstance(given, Grouped) and (bins is not None or resolution not in (None, "auto")):
+    rounded, pool = Rounding.checked(resolution, rounding), checked_pool(pool)
+    if isinstance(given, Grouped) and (bins is not None or rounded.given):
+        rounded.refuse_on_classes()
         raise InputError(
             "bins and resolution apply to a raw sample, but these data are already in classes; "
             "leave them out"
@@ -72,9 +83,14 @@ def compare(
     check_executor(executor)
     seed = int(as_generator(rng).integers(2**63))
     candidates = _candidates(families, known)
-    step, notes = _common_step(given, candidates, resolution)
+    habit, notes = _common_habit(given, candidates, rounded)
+    # Intervals are widened by each fit and test; a sample's habit is settled here, once.
+    how: dict[str, Any] = {"rounding": rounding}
+    how["resolution"] = resolution if isinstance(given, Grouped | Intervals) else habit
     if families is None:
-        held = {name: (f, m) for name, (f, m) in candidates.items() if _holds(given, m, step)}
+        held = {
+            name: (f, m) for name, (f, m) in candidates.items() if _holds(given, m, habit, rounded)
+        }
         if held and (others := [name for name in candidates if name not in held]):
             notes.append(
                 f"Not tried, as their support does not hold the data: {', '.join(others)}."
@@ -89,7 +105,7 @@ def compare(
         fixed, free = model.known, model.free_names
         try:
             with indexed_as_given(data, model):
-                fitted = fit(given, family, known=fixed, estimate=free, resolution=step)
+                fitted = fit(given, family, known=fixed, estimate=free, **how)
             fits[name] = replace(fitted, notes=reading + fitted.notes)
             test = goodness_of_fit(
                 given,
@@ -100,10 +116,10 @@ def compare(
                 bins=bins,
                 null=null,
                 simulations=simulations,
-                resolution=resolution if isinstance(given, Grouped | Intervals) else step,
                 pool=pool,
                 rng=seed,
                 executor=executor,
+                **how,
             )
             tests[name] = replace(test, notes=reading + test.notes)
         except (InputError, EstimationError) as error:
@@ -115,6 +131,7 @@ def compare(
         kind = InputError if all(isinstance(e, InputError) for e in errors) else EstimationError
         first = next(error for error in errors if isinstance(error, kind))
         raise kind(f"no family could be fitted; for example, {first}")
+    step = next(iter(fits.values())).resolution
     return ranked(fits, tests, unfitted, untested, statistic, step, notes)
 
 
@@ -162,26 +179,33 @@ def _by_name(families: Families) -> dict[str, FamilyLike]:
     return named
 
 
-def _common_step(
-    data: Sample | Grouped | Intervals, candidates: dict[str, _Candidate], resolution: Resolution
-) -> tuple[float | None, list[str]]:
+def _common_habit(
+    data: Sample | Grouped | Intervals, candidates: dict[str, _Candidate], rounding: Rounding
+) -> tuple[Habit | None, list[str]]:
     """One treatment of rounding for all, as a density cannot be compared with a probability."""
-    if resolution is None:
+    if isinstance(data, Grouped | Intervals):
         return None, []
-    if resolution != "auto":
-        return as_number(resolution, "resolution", 0), []
-    if not isinstance(data, Grouped | Intervals) and detect(thinned(data)):
-        for _, model in candidates.values():
-            with suppress(InputError, EstimationError):
-                if lattice := choose(data, model, None, "auto", Recording()).recording.lattice:
-                    return lattice.step, [rounding_note(data, lattice, True)]
+    habit = rounding.habit(data)
+    if habit is None or rounding.given:
+        return habit, []
+    for _, model in candidates.values():
+        with suppress(InputError, EstimationError):
+            if choose(data, model, None, rounding, Recording()).habit:
+                notes = list(rounding_notes(data, habit, model)[:1])
+                # One plain step is fitted as if it had been given, so that a user can repeat it.
+                return stated(thinned(data), habit.step) if habit.marks else habit, notes
     return None, []
 
 
-def _holds(data: Sample | Grouped | Intervals, model: Model, step: float | None) -> bool:
+def _holds(
+    data: Sample | Grouped | Intervals, model: Model, habit: Habit | None, rounding: Rounding
+) -> bool:
     try:
-        if step and not isinstance(data, Grouped | Intervals):
-            recorded_observations(data, model, Recording(with_step(thinned(data), step)))
+        if not isinstance(data, Grouped | Intervals):
+            values, recording = as_recorded(data, habit, Recording())
+            recorded_observations(values, model, recording)
+        elif isinstance(data, Intervals) and rounding.given:
+            observe(rounding.widened(data)[0], model)
         else:
             observe(data, model)
     except InputError:

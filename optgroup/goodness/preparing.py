@@ -6,21 +6,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optgroup.arrays import Array, as_number
+from optgroup.arrays import Array
 from optgroup.data import Grouped, Intervals
-from optgroup.data.grouped import Window, truncation_notes
+from optgroup.data.grouped import amended, as_rounded, truncation_notes
 from optgroup.data.intervals import as_table
 from optgroup.data.lazy import Sample, as_batch
 from optgroup.design.information import checked_boundaries, with_ends
 from optgroup.errors import InputError
-from optgroup.estimation.choosing import Resolution, choose
+from optgroup.estimation.choosing import Rounding, choose
 from optgroup.estimation.methods import FROM_COUNTS, estimator_for, failure
 from optgroup.estimation.minimizing import fit_or_raise
 from optgroup.estimation.observations import Observations, of_sample, possible_range
 from optgroup.estimation.observing import observe
-from optgroup.estimation.problems import class_terms
 from optgroup.estimation.recording import Recording
 from optgroup.families import Model
+from optgroup.goodness.pooling import AUTOMATIC, pooling, pooling_notes
 from optgroup.goodness.procedure import Outcome, Procedure
 
 
@@ -29,7 +29,7 @@ class Options(NamedTuple):
     method: str
     bins: int | None
     boundaries: ArrayLike | None
-    resolution: Resolution
+    rounding: Rounding
     pool: float | None
 
 
@@ -40,6 +40,7 @@ class Prepared(NamedTuple):
     fitted: Model
     pooled: tuple[tuple[float, float], ...]
     notes: tuple[str, ...]
+    resolution: float | None = None
 
 
 def prepare(data: Sample | Grouped | Intervals, model: Model, options: Options) -> Prepared:
@@ -61,16 +62,26 @@ def _for_table(data: Grouped, model: Model, options: Options) -> Prepared:
     if data.counts.ndim == 2:
         raise InputError("a test takes one table at a time; pass a single row of the counts")
     placed = options.bins is not None or options.boundaries is not None
-    if placed or options.resolution not in (None, "auto"):
+    options.rounding.refuse_on_classes()
+    if placed or options.rounding.given:
         raise InputError(
             "bins, boundaries and resolution apply to a raw sample, but these data are already "
             "in classes; leave them out, or use pool to merge sparse classes"
         )
+    step = None
+    if options.pool is None and options.rounding.step == "auto" and (found := as_rounded(data)):
+        coarser, habit = found
+        if len(coarser.counts) >= len(model.free) + 2:
+            data, step = amended(coarser, notes=(*data.notes, habit.note(advice=False))), habit.step
     table = observe(data, model)
     require_freedom(len(table.counts), model, options.names, False)
     estimator = estimator_for(options.method, model, table)
     fitted, edges, counts = fit_or_raise(model, table), table.points[:, 0], table.counts
-    kept, pooled = _pooling(fitted, edges, table.total[0], table.window, options.pool)
+    beyond = int(edges[1] <= data.edges[0]), int(edges[-2] >= data.edges[-1])
+    least, fewest = options.pool, 0
+    if least is None and (any(beyond) or data._filled_gaps):
+        least, fewest = AUTOMATIC, len(model.free) + 2
+    kept, pooled = pooling(fitted, edges, table.total[0], table.window, least, fewest)
     if pooled:
         edges, counts = edges[kept], np.add.reduceat(counts, np.flatnonzero(kept[:-1]))
         require_freedom(len(counts), model, options.names, False)
@@ -80,12 +91,13 @@ def _for_table(data: Grouped, model: Model, options: Options) -> Prepared:
     )
     outcome = procedure.on_tables(counts, fitted.coords[:, None])
     notes = (*data.notes, *truncation_notes(data.truncated))
-    if len(table.counts) > len(data.counts) and not pooled:
+    notes += pooling_notes(pooled, options.pool)
+    if (beyond[0] and kept[1]) or (beyond[1] and kept[-2]):
         notes += (
             "The support beyond the table's outer edges counts as an empty class. If values "
             "there could not have been seen, say so with truncated.",
         )
-    return Prepared(procedure, outcome, fitted, pooled, notes)
+    return Prepared(procedure, outcome, fitted, pooled, notes, step)
 
 
 def _for_sample(values: Sample, recording: Recording, model: Model, options: Options) -> Prepared:
@@ -94,10 +106,12 @@ def _for_sample(values: Sample, recording: Recording, model: Model, options: Opt
     support, given = recording.window or possible_range(model), None
     if options.boundaries is not None:
         given = checked_boundaries(options.boundaries, support)
-    choice = choose(values, model, options.bins, options.resolution, recording, given)
+    choice = choose(
+        values, model, options.bins, options.rounding, recording, given, len(model.free) + 1
+    )
     recording, cumulative = choice.recording, choice.cumulative
     edges = with_ends(choice.boundaries, *support)
-    kept, pooled = _pooling(choice.fitted, edges, len(values), recording.window, options.pool)
+    kept, pooled = pooling(choice.fitted, edges, len(values), recording.window, options.pool)
     edges, cumulative = edges[kept], None if cumulative is None else cumulative[kept[1:-1]]
     counted = options.method in FROM_COUNTS
     require_freedom(len(edges) - 1, model, options.names, options.method == "mle")
@@ -107,7 +121,7 @@ def _for_sample(values: Sample, recording: Recording, model: Model, options: Opt
             points=edges[:, None], counts=np.ones((len(edges) - 1, 1)), window=recording.window
         )
     elif recording.censored or recording.window:
-        seen = recording.observations(as_batch(values))
+        seen = recording.observations(as_batch(choice.values))
     else:
         seen = of_sample(as_batch(values))
     estimator = estimator_for(options.method, model, seen, cumulative)
@@ -117,8 +131,13 @@ def _for_sample(values: Sample, recording: Recording, model: Model, options: Opt
         model, options.method, estimator, options.names, edges, recording, moving, needs_values
     )
     outcome = procedure.on_samples(as_batch(choice.values), choice.fitted.coords[:, None])
-    notes = (*truncation_notes(recording.window), *choice.notes)
-    return Prepared(procedure, outcome, choice.fitted, pooled, notes)
+    notes = (
+        *truncation_notes(recording.window),
+        *choice.notes,
+        *pooling_notes(pooled, options.pool),
+    )
+    step = choice.habit.step if choice.habit else None
+    return Prepared(procedure, outcome, choice.fitted, pooled, notes, step)
 
 
 def require_freedom(classes: int, model: Model, names: tuple[str, ...], raw_mle: bool) -> None:
@@ -136,31 +155,11 @@ def require_freedom(classes: int, model: Model, names: tuple[str, ...], raw_mle:
         )
 
 
-def _pooling(
-    fitted: Model, edges: Array, size: float, window: Window | None, pool: float | None
-) -> tuple[Array, tuple[tuple[float, float], ...]]:
-    """Which edges stay once the sparsest class has joined its smaller neighbour often enough."""
-    kept = np.ones(len(edges), dtype=bool)
-    if pool is None:
-        return kept, ()
-    least = as_number(pool, "pool, the smallest expected count,", 0)
-    terms = class_terms(fitted.law, edges[:, None], fitted.coords[:, None], (), window)
-    expected, places = (size * terms.probability[:, 0]).tolist(), list(range(len(edges)))
-    while len(expected) > 1 and min(expected) < least:
-        sparse = expected.index(min(expected))
-        leftward = sparse == len(expected) - 1 or (
-            sparse > 0 and expected[sparse - 1] < expected[sparse + 1]
-        )
-        first = sparse - leftward
-        expected[first : first + 2] = [sum(expected[first : first + 2])]
-        kept[places.pop(first + 1)] = False
-    merged = np.flatnonzero(np.diff(places) > 1)
-    return kept, tuple((float(edges[places[k]]), float(edges[places[k + 1]])) for k in merged)
-
-
 def _as_recorded(data: Intervals, model: Model) -> tuple[Array, Recording]:
     """Exact values with fixed limits of censoring, the one pattern that classes can count."""
-    window = observe(data, model).window
+    # A value on the end of the support may have been rounded there, which is judged later.
+    on_end = (data.lower == data.upper) & np.isin(data.lower, possible_range(model))
+    window = observe(replace(data, counts=np.where(on_end, 0, data.counts)), model).window
     least, most = window or possible_range(model)
     lower, upper, counts = (v[data.counts > 0] for v in (data.lower, data.upper, data.counts))
     exact = lower == upper

@@ -6,17 +6,28 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optgroup.arrays import Array, Seed, as_choice, as_generator, as_whole, quiet, read_only
+from optgroup.arrays import (
+    Array,
+    Seed,
+    as_choice,
+    as_generator,
+    as_vector,
+    as_whole,
+    quiet,
+    read_only,
+)
 from optgroup.data import Data, as_data
+from optgroup.data.counting import nudged_boundaries
 from optgroup.data.grouped import checked_counts
 from optgroup.data.lazy import LazySample
 from optgroup.errors import InputError
-from optgroup.estimation.choosing import Resolution
+from optgroup.estimation.choosing import Resolution, Rounding
 from optgroup.estimation.methods import FROM_QUANTILES, METHODS
 from optgroup.estimation.observing import indexed_as_given
 from optgroup.families import FamilyLike, Names, Params, fitting_model
 from optgroup.goodness.chi_square import chernoff_lehmann_sf
 from optgroup.goodness.null import NULL_LAWS, null_experiment, simulate, to_simulate
+from optgroup.goodness.pooling import checked_pool
 from optgroup.goodness.preparing import Options, prepare
 from optgroup.goodness.result import GoodnessOfFit, Verdict
 from optgroup.goodness.statistics import CORRECTED, STATISTICS, degrees_of_freedom, distance
@@ -38,6 +49,7 @@ def goodness_of_fit(
     null: str = "auto",
     simulations: int = 9999,
     resolution: Resolution = "auto",
+    rounding: str = "nearest",
     pool: float | None = None,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -45,7 +57,9 @@ def goodness_of_fit(
     """Test whether a sample or a table comes from a family.
 
     A raw sample is counted in optimal intervals, unless `boundaries` are given. Several
-    statistics can be named at once. `pool` merges classes whose expected count is below it.
+    statistics can be named at once. `resolution` and `rounding` are those of `fit`. `pool`
+    merges classes whose expected count is below it; by default that is done, to 5, only for a
+    table that has gaps or ends short of the support, and 0 means never.
     An `executor` shares out a simulation, with the same result for the same `rng`.
 
     >>> from optgroup import Grouped
@@ -63,9 +77,11 @@ def goodness_of_fit(
     simulations = as_whole(simulations, "simulations", 1, MAX_SIMULATIONS)
     generator = as_generator(rng)
     model = fitting_model(family, known, estimate)
+    rounded, pool = Rounding.checked(resolution, rounding), checked_pool(pool)
     given, reading = as_data(data)
+    points = None if boundaries is None else nudged_boundaries(data, boundaries)
     with indexed_as_given(data, model):
-        prepared = prepare(given, model, Options(names, method, bins, boundaries, resolution, pool))
+        prepared = prepare(given, model, Options(names, method, bins, points, rounded, pool))
     procedure, outcome = prepared.procedure, prepared.outcome
 
     observed = checked_counts(outcome.table.counts[:, 0])
@@ -94,23 +110,22 @@ def goodness_of_fit(
             pvalue = chernoff_lehmann_sf(value, df[name], extra)
             law = "chernoff-lehmann" if extra.size else "chi-square"
         tests[name] = Verdict(value, df[name], pvalue, law, distance(name, value, total))
-    if prepared.pooled:
-        spans = ", ".join(f"({lower:.6g}, {upper:.6g}]" for lower, upper in prepared.pooled)
-        notes.insert(0, f"Classes with an expected count below {pool:g} were pooled into {spans}.")
-    lattice = procedure.recording.lattice
+    edges = outcome.table.points[:, 0].copy()
+    if points is not None:
+        edges[np.isin(edges, points)] = as_vector(boundaries, "boundaries")[np.isin(points, edges)]
     return GoodnessOfFit(
         model.law.name,
         method,
         model.at(outcome.coords[:, 0]).params,
         model.free_names,
-        read_only(outcome.table.points[:, 0]),
+        read_only(edges),
         procedure.recording.window,
         read_only(observed),
         read_only(expected),
         read_only(np.where(observed == expected, 0.0, (observed - expected) / np.sqrt(expected))),
         tests,
         read_only(weights),
-        lattice.step if lattice else None,
+        prepared.resolution,
         prepared.pooled,
         simulations if chosen else 0,
         failed,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from optgroup.arrays import as_choice, as_whole
+from optgroup.data.rounding import ROUNDINGS
 from optgroup.errors import InputError
 
 _MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
@@ -20,8 +21,15 @@ class Options:
     decimal: str | None = None
     sample_size: int | None = None
     floored: bool = False
+    rounding: str | None = None
 
     def __post_init__(self) -> None:
+        if self.rounding is not None:
+            object.__setattr__(self, "rounding", as_choice(self.rounding, ROUNDINGS, "rounding"))
+            if self.floored and self.rounding != "down":
+                raise InputError(
+                    f"floored means rounded down, but rounding is {self.rounding!r}; give only one"
+                )
         if self.decimal is not None:
             mark = _MARKS.get(str(self.decimal))
             mark = mark or _MARKS[as_choice(self.decimal, ("point", "comma"), "decimal mark")]
@@ -40,6 +48,11 @@ class Options:
                 raise InputError(
                     f"unknown encoding {self.encoding!r}; give one such as utf-8, cp1251 or cp1252"
                 ) from None
+
+    @property
+    def direction(self) -> str:
+        """The way in which values were rounded."""
+        return "down" if self.floored else self.rounding or "nearest"
 
     def refuse_unused(self, reason: str, *names: str) -> None:
         for name in names:

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-import numpy as np
-
 from optgroup.arrays import Array
 from optgroup.errors import InputError
 from optgroup.io.cells import Batch, Grid, Row, as_cell
@@ -52,7 +50,9 @@ def parquet_grid(stream: IO[bytes], options: Options) -> Grid:
     def arrays(name: str) -> Iterator[Array]:
         with guarded():
             for part in parts(_VALUES, [name]):
-                yield np.asarray(part.column(0).to_numpy(zero_copy_only=False), dtype=float)
+                values = part.column(0).to_numpy(zero_copy_only=False)
+                # The float type says how near a boundary a value must be to lie on it.
+                yield values if values.dtype.kind == "f" else values.astype(float)
 
     def numbers(place: int) -> Iterator[Array] | None:
         kind = fields[place].type

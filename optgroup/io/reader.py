@@ -1,12 +1,14 @@
 """The one entry point for files."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optgroup.arrays import Array
+from optgroup.arrays import Array, quiet
 from optgroup.data import Grouped, Intervals
+from optgroup.data.intervals import widened
+from optgroup.data.series import missing_notes
 from optgroup.errors import DataWarning
 from optgroup.io.formats import content
 from optgroup.io.layout import Layout, find_layout
@@ -38,28 +40,49 @@ def read(
     decimal: str | None = None,
     sample_size: int | None = None,
     floored: bool = False,
+    rounding: str | None = None,
 ) -> Array | Grouped | Intervals:
     """Read text, a workbook, Parquet or a stored result: a path, an open file, "-" or an example.
 
     Values give an array, classes with counts give `Grouped`, and censored or overlapping
     observations give `Intervals`. Those two carry what was assumed in `notes`; for an array, one
     `DataWarning` says it. The options are needed only where a file is ambiguous, and the error
-    then names the one to give. Columns and sheets go by name, or by number from 1.
+    then names the one to give. Columns and sheets go by name, or by number from 1. With
+    `rounding` "down" (or `floored`) or "up", each value is the lower or upper end of its class.
 
     >>> read("example:newyork_wind")[:3]
     array([ 7.4,  8. , 12.6])
     """
-    options = Options(column, sheet, encoding, separator, decimal, sample_size, floored)
+    options = Options(column, sheet, encoding, separator, decimal, sample_size, floored, rounding)
     reading = read_file(path, options)
+    if options.direction != "nearest" and has_exact_values(reading.data):
+        return _in_classes(reading, options.direction)
     if reading.missing or reading.notes:
         warnings.warn(" ".join([reading.line, *reading.notes]), DataWarning, stacklevel=2)
     return reading.data
 
 
+def has_exact_values(data: object) -> bool:
+    """Whether the direction of rounding is still to be applied; labels have had it."""
+    if isinstance(data, Intervals):
+        return bool((data.lower == data.upper).any())
+    return not isinstance(data, Grouped)
+
+
+@quiet
+def _in_classes(reading: Reading, rounding: str) -> Intervals:
+    data = reading.data
+    if not isinstance(data, Grouped | Intervals):
+        data = Intervals(data, data, notes=(*missing_notes(reading.missing), *reading.notes))
+    assert isinstance(data, Intervals)
+    rows, _, note = widened(data, None, rounding)
+    return replace(rows, notes=(*rows.notes, note))
+
+
 def read_file(source: Source, options: Options) -> Reading:
     with content(source, options) as grid:
         if isinstance(grid, str):
-            unused = ("column", "separator", "decimal", "sample_size", "floored")
+            unused = ("column", "separator", "decimal", "sample_size", "floored", "rounding")
             options.refuse_unused("on JSON", *unused)
             stored = parse_json(grid)
             return Reading(stored, _table_line(stored, name_of(source)))
@@ -69,7 +92,8 @@ def read_file(source: Source, options: Options) -> Reading:
             table = read_table(layout, plan, options)
             return Reading(table, _table_line(table, origin(source, layout, plan)))
         sample = sample_of(layout, plan, options)
-        lower, upper = map(np.concatenate, zip(*sample.chunks(), strict=True))
+        parts = zip(*sample.chunks(), strict=True)
+        lower, upper = (np.concatenate(part, dtype=float) for part in parts)
         line = sample_line(source, sample)
         if not sample.censored:
             return Reading(lower, line, tuple(sample.notes()), sample.missing)
@@ -82,7 +106,7 @@ def read_file(source: Source, options: Options) -> Reading:
 
 
 def sample_of(layout: Layout, plan: Plan, options: Options) -> Sample:
-    options.refuse_unused("on a sample of values", "sample_size", "floored")
+    options.refuse_unused("on a sample of values", "sample_size")
     return Sample(layout, plan.values)
 
 

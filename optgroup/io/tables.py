@@ -80,7 +80,7 @@ def read_table(layout: Layout, plan: Plan, options: Options) -> Grouped | Interv
         if blank and sum(map(amounts.value, rows)) == amounts.value(blank[-1]):
             unknown.remove(blank[-1])
         counts = amounts.counts(rows, totals, unknown, options.sample_size)
-    table = _Table(rows, counts, mark, options.floored, list(dict.fromkeys(notes)))
+    table = _Table(rows, counts, mark, options.direction, list(dict.fromkeys(notes)))
     if plan.labels is not None:
         return table.by_labels(plan.labels, plan.amount is not None, headings.role(heading))
     if plan.values is not None:
@@ -107,10 +107,10 @@ def _tallies(layout: Layout, plan: Plan, rows: list[Row]) -> list[str]:
 
 class _Table:
     def __init__(
-        self, rows: list[Row], counts: Array, mark: str, floored: bool, notes: list[str]
+        self, rows: list[Row], counts: Array, mark: str, rounding: str, notes: list[str]
     ) -> None:
         self.rows, self.counts, self.mark = rows, counts, mark
-        self.floored, self.notes = floored, notes
+        self.rounding, self.notes = rounding, notes
 
     def by_labels(self, place: int, counted: bool, role: str) -> Grouped | Intervals:
         labels = []
@@ -211,7 +211,7 @@ class _Table:
         return np.array(limits)
 
     def _classes(self, spans: Sequence[Span]) -> Grouped:
-        return classes_from_spans(spans, self.counts, floored=self.floored, notes=self.notes)
+        return classes_from_spans(spans, self.counts, rounding=self.rounding, notes=self.notes)
 
 
 def _span(lower: float, upper: float) -> Span:

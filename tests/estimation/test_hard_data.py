@@ -43,11 +43,15 @@ def test_rounding_enters_a_fit_only_on_request():
     assert og.fit(values, "normal", resolution=10).params["scale"] == pytest.approx(expected, 1e-5)
 
 
-@pytest.mark.parametrize(
-    ("name", "family", "step"), [("michelson_light", "normal", 10), ("groundbeef", "gamma", 5)]
-)
-def test_a_recording_step_is_found_and_used(name, family, step):
-    values = og.read(f"example:{name}")
+def test_no_boundary_lies_beside_the_heaps_of_real_data():
+    """Of these 254 servings, 49 are 50 g and 19 are 100 g, and 78% are multiples of 10 g."""
+    result = og.goodness_of_fit(og.read("example:groundbeef"), "gamma", null="asymptotic")
+    assert np.abs(result.boundaries[:, None] - [50, 100, 150]).min() > 5
+    assert "in several ways" in result.notes[0]
+
+
+def test_a_recording_step_is_found_and_used():
+    values, family, step = og.read("example:michelson_light"), "normal", 10
     result = og.goodness_of_fit(values, family, null="asymptotic")
     assert result.resolution == step
     assert result.boundaries % step == pytest.approx(step / 2)

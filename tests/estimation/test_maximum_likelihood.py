@@ -32,7 +32,7 @@ def test_real_data_match_r(name, reference):
 def test_statistics_of_real_tables_match_r(name, reference):
     names = ["pearson", "likelihood_ratio"]
     data, family = og.read(f"example:{name}"), reference["family"]
-    result = og.goodness_of_fit(data, family, statistic=names, null="asymptotic")
+    result = og.goodness_of_fit(data, family, statistic=names, null="asymptotic", pool=0)
     found = [result.tests[name].statistic for name in names]
     assert found == pytest.approx([reference["pearson_x2"], reference["g2"]], rel=1e-5)
     assert result.df == reference["df"]
