@@ -19,8 +19,8 @@ from optgroup.data.rounding.steps import common_step, decimal_unit, round_steps
 _USUAL, _UNUSUAL = 2.8, 4.2
 # Without the largest heap, the z may fall short of that by this much.
 _ONE_HEAP = 1.4
-# More is asked of a step so wide that the shape of the density could pass for heaps.
-_COARSE = 1.5
+# What is added where a mistake is likelier, or faint heaps would do no harm.
+_WARY = 1.5
 _MOST_SCALES = 4
 # Inches, feet, miles and knots, pounds, ounces, gallons and degrees Fahrenheit, and back.
 _UNITS = (2.54, 0.3048, 1.609344, 1.852, 1.150779, 0.45359237, 28.349523, 3.785412, 5 / 9)
@@ -94,7 +94,7 @@ def find_heaps(values: Array, counts: Array, base: Scale | None) -> Heaps:
     """Add the scale with the clearest heaps, until none is left that the others do not explain."""
     heaps = Heaps(base, (), np.empty(0))
     needs = {
-        scale: needed + _COARSE * (len(np.unique(scale.cell(values))) < 5)
+        scale: needed + _WARY * _calls_for_care(heaps, scale, values, counts)
         for scale, needed in _candidates(values, counts, base)
         if _could_show(heaps, scale, needed, values, counts)
     }
@@ -155,6 +155,18 @@ def _candidates(values: Array, counts: Array, base: Scale | None) -> list[tuple[
     if base is None and (repeated := common_step(values[counts > 1])):
         found.append((repeated, _UNUSUAL))
     return found
+
+
+def _calls_for_care(heaps: Heaps, scale: Scale, values: Array, counts: Array) -> bool:
+    """Whether the density's shape could pass for these heaps, or faint ones are harmless.
+
+    Heaps that show as z add a noncentrality of about 2 z² q² / k at a boundary, where a cell holds
+    k of the base's and the share q of the values.
+    """
+    _, places = np.unique(scale.cell(values), return_inverse=True)
+    fullest = np.bincount(places, counts).max() / counts.sum()
+    ratio = (heaps.finest_width(values) / scale.width(values)).max()
+    return bool(places.max() < 4 or 0 < ratio * fullest**2 < 2e-3)
 
 
 def _could_show(heaps: Heaps, scale: Scale, needed: float, values: Array, counts: Array) -> bool:
