@@ -1,9 +1,10 @@
 """The data that a command works on, and the options that say how to read it."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
@@ -19,12 +20,43 @@ from optgroup.io.options import Options
 from optgroup.io.reader import has_exact_values, read_file
 
 _GIVEN, _NOTES, _OWN_NOTES = "optgroup.reading", "optgroup.read", "optgroup.assumed"
-_OF_TABLES = ("--sample-size", "--floored", "--rounding")
+_OF_ANY_FILE = (
+    "--column",
+    "--count",
+    "--where",
+    "--sheet",
+    "--encoding",
+    "--separator",
+    "--decimal",
+)
 _LARGE = 20_000_000
+_Found = TypeVar("_Found")
+_CONDITION = {"multiple": True, "metavar": "NAME=VALUE"}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--column": {
         "metavar": "NAME",
         "help": "The column of FILE that has the values or the counts, by name or number.",
+    },
+    "--lower": {"metavar": "NAME", "help": "The column of lower ends."},
+    "--upper": {"metavar": "NAME", "help": "The column of upper ends."},
+    "--count": {
+        "multiple": True,
+        "metavar": "NAME,...",
+        "help": "The column of counts; several give a table each; none for one observation a row.",
+    },
+    "--right-censored": {
+        **_CONDITION,
+        "help": "In these rows the true value is above the one given.",
+    },
+    "--left-censored": {
+        **_CONDITION,
+        "help": "In these rows the true value is below the one given.",
+    },
+    "--entry": {"metavar": "NAME", "help": "The column of times from which each row was observed."},
+    "--group": {"metavar": "NAME", "help": "The column that names each row's group."},
+    "--where": {
+        **_CONDITION,
+        "help": "Read only these rows. Repeat it for more values or columns.",
     },
     "--sheet": {"metavar": "NAME", "help": "The sheet of a workbook, by name or number."},
     "--encoding": {"metavar": "NAME", "help": "FILE's encoding, such as cp1251."},
@@ -42,7 +74,28 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
+def _conditions(texts: Sequence[str]) -> dict[str, list[str]] | None:
+    """Parse "status=0", given any number of times. In "state=S,C" either value will do."""
+    conditions: dict[str, list[str]] = {}
+    for text in texts:
+        # The value may itself be a sign such as <=.
+        name, equals, value = text.partition("=")
+        if not (name and equals):
+            raise click.BadParameter(f"write NAME=VALUE, as in status=0, not {text!r}")
+        conditions.setdefault(name, []).extend(_values(value))
+    return conditions or None
+
+
+def _values(text: str) -> list[str]:
+    """Commas part values, unless they are those of a label or a number, as in "$1,000 or more"."""
+    return [text] if re.search(r"\d,\d{3}|, |^[(\[]", text) else text.split(",")
+
+
 def _keep(context: click.Context, option: click.Parameter, value: object) -> None:
+    if isinstance(value, tuple) and option.name != "count":
+        value = _conditions(value)
+    elif isinstance(value, tuple):
+        value = value[0] if len(value) == 1 else value or None
     if value is not None and value is not False:
         context.meta.setdefault(_GIVEN, {})[option.name] = value
 
@@ -56,7 +109,9 @@ def reading(command: Command, options: Mapping[str, dict[str, Any]] = _OPTIONS) 
 
 def reading_columns(roles: Collection[str]) -> Callable[[Command], Command]:
     """As `reading`, for a command that calls `load_columns`."""
-    options = {name: _OPTIONS[name] for name in _OPTIONS if name not in _OF_TABLES}
+    kept = (*_OF_ANY_FILE, *["--group"] * ("group" in roles))
+    options = {name: _OPTIONS[name] for name in _OPTIONS if name in kept}
+    options["--count"] = {"metavar": "NAME", "help": "The column of how many each row stands for."}
     options["--column"] = {
         "metavar": "NAME,...",
         "help": f"FILE's columns for {', '.join(roles)}, in that order, by name or number.",
@@ -128,6 +183,13 @@ def load_sample(file: str, truncated: tuple[float, float] | None = None) -> Any:
         return load(file)
     _remember(sample.report)
     return Chunks(sample)
+
+
+def load_with(reader: Callable[[str, Options, list[str]], _Found], file: str) -> _Found:
+    """What a reader makes of a file. It is given the options, and a list for its notes."""
+    said: list[str] = []
+    _remember(said)
+    return reader(file, Options(**given()), said)
 
 
 def load_columns(

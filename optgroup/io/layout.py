@@ -30,6 +30,8 @@ class Layout:
     blank_lines: int = 0
     footnote: Row | None = None
     commented: Row | None = None
+    # The columns by which rows were selected.
+    selected: tuple[int, ...] = ()
 
     def title(self, place: int) -> str:
         named = place < len(self.names) and self.names[place]
@@ -46,6 +48,15 @@ class Layout:
                 return places[0]
         numbered = text.isdecimal() and len(text) < 10 and 1 <= int(text) <= self.width
         return int(text) - 1 if numbered else None
+
+    def named(self, column: str | int, keyword: str) -> int:
+        """The column that an option names."""
+        if (place := self.place(column)) is None:
+            raise InputError(
+                f"there is no column {column!r} for {option(keyword)}; choose from "
+                f"{self.listed(range(self.width))}"
+            )
+        return place
 
     def listed(self, places: Iterable[int]) -> str:
         titles = [self.title(place) for place in places]
