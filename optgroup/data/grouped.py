@@ -1,6 +1,7 @@
 """A table of counts in consecutive intervals."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,8 +13,11 @@ from optgroup.data.rounding import Habit, Lattice, detect, repeated
 from optgroup.data.series import merged_notes
 from optgroup.errors import InputError
 from optgroup.report import Result, Summary, Table
+from optgroup.report.numbers import exact
 
 Window = tuple[float, float]
+# Each end is a number, or an array with a value for each row.
+Windows = tuple[Array, Array]
 
 
 @dataclass(frozen=True, repr=False, eq=False, init=False)
@@ -21,8 +25,8 @@ class Grouped(Result):
     """Counts in the intervals (edges[k], edges[k + 1]]; 2-D counts are a batch, a table a row.
 
     Support beyond the outer edges is an empty class, unless `truncated=(lower, upper)` says that
-    only that window could be seen. `notes` are repeated by every fit and test. Tables with the
-    same edges add up, by `+` or `sum`.
+    only that window could be seen. `names` label the tables of a batch. `notes` are repeated by
+    every fit and test. Tables with the same edges add up, by `+` or `sum`.
 
     >>> Grouped([5, 16, 12], [0, 186, 606, float("inf")]).n
     33.0
@@ -30,6 +34,7 @@ class Grouped(Result):
 
     counts: Array
     edges: Array
+    names: tuple[str, ...] | None = field(default=None, kw_only=True)
     truncated: Window | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     _filled_gaps = False
@@ -38,6 +43,7 @@ class Grouped(Result):
         self,
         counts: ArrayLike,
         edges: ArrayLike,
+        names: Iterable[object] | None = None,
         *,
         truncated: tuple[float | None, float | None] | None = None,
         notes: Iterable[str] = (),
@@ -59,6 +65,7 @@ class Grouped(Result):
             refuse_unseen(unseen & (table > 0), table, window)
         object.__setattr__(self, "counts", read_only(table))
         object.__setattr__(self, "edges", read_only(points))
+        object.__setattr__(self, "names", None if names is None else _as_names(names, table))
         object.__setattr__(self, "truncated", window)
         object.__setattr__(self, "notes", as_notes(notes))
 
@@ -82,9 +89,9 @@ class Grouped(Result):
         if not isinstance(other, Grouped):
             return NotImplemented
         _refuse_unlike(self, other)
-        notes = merged_notes(self.notes, other.notes)
+        notes, names = merged_notes(self.notes, other.notes), self.names or other.names
         both = Grouped(
-            self.counts + other.counts, self.edges, truncated=self.truncated, notes=notes
+            self.counts + other.counts, self.edges, names, truncated=self.truncated, notes=notes
         )
         return with_gaps(both, self._filled_gaps or other._filled_gaps)
 
@@ -92,16 +99,46 @@ class Grouped(Result):
 
     def _table(self) -> Table:
         tables = np.atleast_2d(self.counts)
-        names = ["count"] if self.counts.ndim == 1 else [f"count {i}" for i in range(len(tables))]
+        labels = table_labels(self.names, len(tables))
+        headings = ["count"] if self.counts.ndim == 1 else [f"count {label}" for label in labels]
         rows = zip(self.edges[:-1], self.edges[1:], *tables.tolist(), strict=True)
-        return Table(("lower", "upper", *names), list(rows))
+        return Table(("lower", "upper", *headings), list(rows))
 
     def _summary(self) -> Summary:
         facts = [("Total", self.n) if self.counts.ndim == 1 else ("Tables", len(self.counts))]
         title = f"Counts in {self.counts.shape[-1]} intervals"
-        return Summary(
-            title, facts, [self._table()], [*self.notes, *truncation_notes(self.truncated)]
+        table, notes = self._table(), [*self.notes, *truncation_notes(self.truncated)]
+        # For programs each heading keeps the word "count", which marks its role.
+        shown = replace(table, columns=("lower", "upper", *self.names)) if self.names else table
+        return Summary(title, facts, [shown], notes, table)
+
+
+def table_labels(names: tuple[str, ...] | None, count: int) -> Sequence[str | int]:
+    """What the tables of a batch are called: their names, or else their numbers from 0."""
+    return names or range(count)
+
+
+def _as_names(names: Iterable[object], counts: Array) -> tuple[str, ...]:
+    if counts.ndim == 1:
+        raise InputError(
+            "names label the tables of a batch, but the counts are one table; leave names out, "
+            "or give a row of counts for each name"
         )
+    if isinstance(names, str | bytes | Set) or not np.iterable(names):
+        raise InputError(f"names must be a list, with a name for each table, not {names!r}")
+    texts = tuple(exact(name).strip() for name in names)
+    if len(texts) != len(counts):
+        raise InputError(
+            f"{len(counts)} tables need {len(counts)} names, not {len(texts)}; give a name for "
+            "each row of the counts"
+        )
+    for index, text in enumerate(texts):
+        if text in ("", "<NA>", "NaT"):
+            raise InputError(f"names has no name at index {index}; give every table one")
+    name, uses = Counter(texts).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"{uses} tables are named {name!r}; give each table a name of its own")
+    return texts
 
 
 def with_gaps(table: Grouped, filled: bool = True) -> Grouped:
@@ -156,6 +193,11 @@ def _refuse_unlike(first: Grouped, second: Grouped) -> None:
     elif first.counts.shape != second.counts.shape:
         cause = f"their counts have the shapes {first.counts.shape} and {second.counts.shape}"
         remedy = "add batches with equally many tables"
+    elif first.names and second.names and first.names != second.names:
+        pairs = zip(first.names, second.names, strict=True)
+        name, rival = next(pair for pair in pairs if pair[0] != pair[1])
+        cause = f"one has the table {name!r} where the other has {rival!r}"
+        remedy = "give both batches the same names, in the same order"
     else:
         return
     raise InputError(f"these tables cannot be added, as {cause}; {remedy}")
@@ -174,6 +216,11 @@ def checked_counts(counts: ArrayLike) -> Array:
     return values.astype(np.int64) if whole else values
 
 
+def by_row(window: Windows | None) -> bool:
+    """Whether the rows have different windows of truncation."""
+    return window is not None and bool(np.ndim(window[0]) or np.ndim(window[1]))
+
+
 def refuse_unseen(unseen: Array, counts: Array, window: Window) -> None:
     remedy = (
         f"it lies outside the window truncated=({window[0]:g}, {window[1]:g}) in which "
@@ -182,5 +229,9 @@ def refuse_unseen(unseen: Array, counts: Array, window: Window) -> None:
     refuse(unseen, counts, "counts", remedy)
 
 
-def truncation_notes(window: Window | None) -> list[str]:
+def truncation_notes(window: Windows | None) -> list[str]:
+    if window and by_row(window):
+        if np.isinf(window[1]).all():
+            return ["Each row could be seen only after its own entry time (left truncation)."]
+        return ["Each row could be seen only in its own window."]
     return [f"Only values from {window[0]:g} to {window[1]:g} could be seen."] if window else []

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optgroup.arrays import Array, as_vector, as_window, read_only, refuse
+from optgroup.arrays import Array, as_column, as_vector, as_window, read_only, refuse
 from optgroup.data.grouped import (
     Grouped,
-    Window,
+    Windows,
     as_notes,
+    by_row,
     checked_counts,
     refuse_unseen,
     truncation_notes,
@@ -26,7 +28,8 @@ class Intervals(Result):
     """Observations in (lower, upper], which may overlap; lower == upper is an exact value.
 
     An infinite end marks censoring. `truncated=(lower, upper)` says that values outside that
-    window would not have been seen at all. `notes` are repeated by every fit and test.
+    window would not have been seen at all. Either end may have a value for each row, as in
+    `truncated=(entry_times, inf)`. `notes` are repeated by every fit and test.
 
     >>> Intervals([0.8, 10, 2], [0.8, float("inf"), 5], counts=[1, 4, 2]).n
     7.0
@@ -35,7 +38,7 @@ class Intervals(Result):
     lower: Array
     upper: Array
     counts: Array
-    truncated: Window | None = field(default=None, kw_only=True)
+    truncated: Windows | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __init__(
@@ -44,7 +47,7 @@ class Intervals(Result):
         upper: ArrayLike,
         counts: ArrayLike | None = None,
         *,
-        truncated: tuple[float | None, float | None] | None = None,
+        truncated: tuple[ArrayLike | None, ArrayLike | None] | None = None,
         notes: Iterable[str] = (),
     ) -> None:
         low, high = as_vector(lower, "lower"), as_vector(upper, "upper")
@@ -58,12 +61,7 @@ class Intervals(Result):
             raise InputError("there are no observations; give at least one interval")
         refuse(low > high, low, "lower", "it is above its upper end; swap or correct them")
         refuse((low == high) & np.isinf(low), low, "lower", "an exact value must be finite")
-        window = None if truncated is None else as_window(truncated, "truncated")
-        if window:
-            inside = np.minimum(high, window[1]) - np.maximum(low, window[0])
-            refuse_unseen(
-                np.where(low < high, inside <= 0, inside < 0) & (weights > 0), weights, window
-            )
+        window = None if truncated is None else _checked_window(truncated, low, high, weights)
         for name, values in (("lower", low), ("upper", high), ("counts", weights)):
             object.__setattr__(self, name, read_only(values))
         object.__setattr__(self, "truncated", window)
@@ -75,9 +73,12 @@ class Intervals(Result):
         return float(self.counts.sum())
 
     def _summary(self) -> Summary:
-        rows = list(zip(self.lower, self.upper, self.counts.tolist(), strict=True))
+        columns = {"lower": self.lower, "upper": self.upper, "count": self.counts.tolist()}
+        if self.truncated and by_row(self.truncated):
+            ends = zip(("entry", "window_upper"), np.broadcast_arrays(*self.truncated), strict=True)
+            columns |= {name: end for name, end in ends if np.isfinite(end).any()}
         facts = [("Total", self.n), ("Exact", self.counts[self.lower == self.upper].sum().item())]
-        table = Table(("lower", "upper", "count"), rows)
+        table = Table(tuple(columns), list(zip(*columns.values(), strict=True)))
         return Summary(
             "Observations in intervals",
             facts,
@@ -86,9 +87,65 @@ class Intervals(Result):
         )
 
 
+def _checked_window(pair: Any, lower: Array, upper: Array, counts: Array) -> Windows:
+    """An end that is the same in every row becomes one number."""
+    try:
+        listed = len(pair) == 2 and any(np.iterable(e) and not isinstance(e, str) for e in pair)
+    except TypeError:
+        listed = False
+    if not listed:
+        window = as_window(pair, "truncated")
+        refuse_unseen(_outside(lower, upper, window) & (counts > 0), counts, window)
+        return window
+    first, last = pair
+    entry, limit = _end_by_row(first, "lower", len(lower)), _end_by_row(last, "upper", len(lower))
+    refuse(entry >= limit, entry, "truncated", "a window's lower end must be below its upper end")
+    _refuse_early_exits(np.where(counts > 0, lower, np.nan), upper, entry)
+    if (unseen := _outside(lower, upper, (entry, limit)) & (counts > 0)).any():
+        row = np.argmax(unseen)
+        refuse_unseen(unseen, counts, (entry[row], limit[row]))
+    first, last = (float(e[0]) if (e == e[0]).all() else read_only(e) for e in (entry, limit))
+    return first, last
+
+
+def _end_by_row(end: ArrayLike | None, side: str, rows: int) -> Array:
+    name, unlimited = f"the {side} end of truncated", -np.inf if side == "lower" else np.inf
+    values = as_column(unlimited if end is None else end, name)
+    if values.shape not in ((), (rows,)):
+        given = len(values) if values.ndim == 1 else f"of shape {values.shape}"
+        raise InputError(
+            f"{name} must be one number, or one for each of the {rows} rows, not {given}"
+        )
+    values = np.broadcast_to(values, rows)
+    refuse(np.isnan(values), values, name, f"fill it in, with {unlimited} for a row with no limit")
+    return values
+
+
+def _outside(lower: Array, upper: Array, window: Windows) -> Array:
+    inside = np.minimum(upper, window[1]) - np.maximum(lower, window[0])
+    return np.where(lower < upper, inside <= 0, inside < 0)
+
+
+def _refuse_early_exits(lower: Array, upper: Array, entry: Array) -> None:
+    """A row exits where it is censored, or else by its upper end. A NaN `lower` skips a row."""
+    exits = np.where(np.isinf(upper) & np.isfinite(lower), lower, upper)
+    (early,) = ((exits <= entry) & ~np.isnan(lower)).nonzero()
+    if not early.size:
+        return
+    row = early[0]
+    more = f" (and {early.size - 1} more at or before entry)" if early.size > 1 else ""
+    if exits[row] == entry[row]:
+        cause = f"enters and exits at {entry[row]:.12g}{more}, so it was never under observation"
+        remedy = "remove it, or give its times more exactly"
+    else:
+        cause = f"exits at {exits[row]:.12g}, before its entry at {entry[row]:.12g}{more}"
+        remedy = "measure both from the same origin, as ages are, or correct or remove the row"
+    raise InputError(f"the row at index {row} {cause}; {remedy}")
+
+
 def as_table(data: Intervals) -> Grouped | None:
-    """The same observations as a table, if no two different intervals overlap."""
-    if (data.lower == data.upper).any():
+    """The same observations as a table, if they share a window and no two intervals overlap."""
+    if (data.lower == data.upper).any() or by_row(data.truncated):
         return None
     ends = np.union1d(data.lower, data.upper)
     # On a grid, one row's a + step misses the next row's a by a rounding error.

@@ -2,9 +2,11 @@
 
 import json
 
-from optgroup.arrays import as_floats, as_window, quiet
+from optgroup.arrays import as_floats, quiet
 from optgroup.data import Grouped, Intervals
 from optgroup.errors import InputError
+
+_DATA_KEYS = {"format", "counts", "edges", "names", "lower", "upper", "truncated", "notes"}
 
 
 @quiet
@@ -18,13 +20,12 @@ def parse_json(text: str) -> Grouped | Intervals:
         raise InputError(f"JSON format {shown} is not known; upgrade optgroup")
     counts = stored.get("counts", stored.get("observed"))
     window = stored.get("truncated")
-    window = None if window is None else as_window(window, "truncated")
     # A result's notes are about the result; only those of bare data are about the data.
-    bare = stored.keys() <= {"format", "counts", "edges", "lower", "upper", "truncated", "notes"}
+    bare = stored.keys() <= _DATA_KEYS
     notes = tuple(stored["notes"]) if bare and isinstance(stored.get("notes"), list) else ()
     if counts is not None and stored.get("edges") is not None:
-        edges = as_floats(stored["edges"], "edges")
-        return Grouped(as_floats(counts, "counts"), edges, truncated=window, notes=notes)
+        edges, names = as_floats(stored["edges"], "edges"), stored.get("names")
+        return Grouped(as_floats(counts, "counts"), edges, names, truncated=window, notes=notes)
     if counts is not None and {"lower", "upper"} <= stored.keys():
         lower, upper = (as_floats(stored[name], name) for name in ("lower", "upper"))
         return Intervals(lower, upper, as_floats(counts, "counts"), truncated=window, notes=notes)
