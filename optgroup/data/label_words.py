@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 from typing import NamedTuple
 
+from optgroup.data import label_forms as forms
 from optgroup.data.numerals import CURRENCY, NUMERAL, plain, tidy, unmarked
 
 INFINITY = Decimal("inf")
@@ -45,13 +46,19 @@ _INFINITE = re.compile(r"(?<![^\W\d])inf(?:inity)?+(?![^\W\d])")
 _END = re.compile(f"{NUMERAL.pattern}|∞")
 _IGNORED = str.maketrans("", "", CURRENCY + " %°/.()²³'\"*")
 _RAISED = re.compile("[0-9][⁻⁰¹²³⁴⁵⁶⁷⁸⁹]")
+_DIGIT = re.compile(r"\d")
+_LONGEST = 200
+# Letters that run into a number, as in "E1" and "MW-1", but also "under-5" and "Rs500".
+_ATTACHED = re.compile(r"([^\W\d]++)(?:-?+(?=[0-9])|(?<=^a) (?=[0-9]))")
+_YEAR_AND_PART = re.compile(r"(?:19|20)[0-9]{2} ?- ?[0-9]{2}")
 _BRACKETS = re.compile(r"([\[(\]])([^\[\]()]++)([\])\[])")
 # The signs about one number, as "before#after": the side that is given, and whether strictly.
 _ONE_END = {
-    **dict.fromkeys(("<#", "-<#"), ("upper", True)),
+    **dict.fromkeys(("<#", "-<#", "#⊲"), ("upper", True)),
     **dict.fromkeys(("≤#", "-#", "#&<", "#&↓", "#↓"), ("upper", False)),
     **dict.fromkeys((">#", "#<", "^>#"), ("lower", True)),
     **dict.fromkeys(("≥#", "^#", "#+", "#-", "#≤", "#&+", "#&>", "^#&>", "^#&+"), ("lower", False)),
+    "#-+": ("lower", False),
 }
 # The signs between two numbers: whether each end is left out.
 _BETWEEN = {
@@ -63,7 +70,10 @@ _BETWEEN = {
 
 
 class Span(NamedTuple):
-    """A class as it was written. A strict end is itself outside the class."""
+    """A class as it was written. A strict end is itself outside the class.
+
+    `named` says that a name stood beside it, as in "Low (1-5)" or the heading "Score (1-5)".
+    """
 
     label: str
     lower: Decimal
@@ -71,6 +81,7 @@ class Span(NamedTuple):
     strict_lower: bool = False
     strict_upper: bool = False
     units: frozenset[str] = frozenset()
+    named: bool = False
 
 
 def spaced(label: str) -> str:
@@ -81,16 +92,78 @@ def spaced(label: str) -> str:
     return tidy(label).replace(", " if ", " in match[2] else ",", ";")
 
 
-def parse_label(label: str, mark: str) -> Span | None:
-    """The class that a label names, or None if it is not understood."""
-    text = " ".join(unmarked(tidy(spaced(label))).split())
+def parse_label(
+    label: str, mark: str, *, among_classes: bool = False, money: bool = False
+) -> Span | None:
+    """The class that a label names, or None if it is not understood.
+
+    Labels such as "None (0)", "Y5" and "Boomers (1946-1964)" could as well be names, and are read
+    only `among_classes`. With `money`, K and M are thousands and millions.
+    """
+    if len(label) > 5 * _LONGEST or not _DIGIT.search(label):
+        return None
+    text = " ".join(tidy(label).split())
+    if len(text) > _LONGEST:
+        return None
+    rest = forms.without_code(text)
+    span, bare = _unwrapped(rest or text, mark, money)
+    if span is None:
+        return None
+    if rest or not bare:
+        years = 1900 <= span.lower <= span.upper <= 2100 and not _has_currency(text)
+        if span.lower > span.upper or (not among_classes and (years or span.lower == span.upper)):
+            return None
+    return span._replace(label=label)
+
+
+def is_money(label: str) -> bool:
+    """Whether a label has a currency, or thousands as in "20k"."""
+    return _has_currency(label) or bool(re.search(r"[0-9]k(?![^\W\d])", label))
+
+
+def _has_currency(text: str) -> bool:
+    return any(sign in text for sign in CURRENCY)
+
+
+def _unwrapped(text: str, mark: str, money: bool) -> tuple[Span | None, bool]:
+    """The class in a label with no code, and whether it stood bare, in an ordinary spelling."""
+    lowered = text.lower()
+    if spelt := forms.from_machine(lowered) or forms.from_slashed(lowered):
+        return _bare(spelt, mark, money), False
+    if span := _bare(text, mark, money):
+        return span, True
+    for parts in (forms.name_first(text), forms.name_last(text)):
+        if parts and (span := _bare(parts[1], mark, money)):
+            # In "Less than: 10" the words are no name.
+            if span.lower == span.upper and _PHRASE.search(parts[0].lower()):
+                break
+            return span._replace(named=True), False
+    return None, False
+
+
+def _is_name(text: str) -> bool:
+    """Whether letters run into the first number that are neither a currency nor a known word."""
+    match = _ATTACHED.match(text)
+    if not match or match[1] in _MONEY:
+        return False
+    if match[1] == "r":  # The rand.
+        return not re.search("[0-9]{3}|[0-9]k", text.replace(",", "").replace(" ", ""))
+    return match[1] not in _SIGNS or match[1] in ("a", "à", "ab", "de", "to", "up")
+
+
+def _bare(label: str, mark: str, money: bool) -> Span | None:
+    """The class in a label that holds nothing else."""
+    text = forms.respelled(unmarked(tidy(spaced(label)))).lower()
+    if _is_name(text) or _YEAR_AND_PART.fullmatch(text):
+        return None
+    text = _ATTACHED.sub(r"\1 ", text, count=1) if _ATTACHED.match(text) else text
     # LaTeX writes a dash as two hyphens, and no range runs from above zero to below it.
     text = text.replace("--", "-") if text[:1].isdigit() else text
-    text = re.sub(r"(?<=m)[23](?![0-9])", "", _INFINITE.sub("∞", text.lower()))
+    text = re.sub(r"(?<=m)[23](?![0-9])", "", _INFINITE.sub("∞", text))
     numerals, between = _END.findall(text), _END.split(text)
-    if len(numerals) not in (1, 2) or len(text) > 200 or _RAISED.search(text):
+    if len(numerals) not in (1, 2) or _RAISED.search(text):
         return None
-    money = any(sign in text for sign in CURRENCY)
+    money = money or is_money(label)
     ends, powers = [], []
     for place, numeral in enumerate(numerals):
         digits = "inf" if numeral == "∞" else plain(numeral, mark)
@@ -102,7 +175,7 @@ def parse_label(label: str, mark: str) -> Span | None:
         negative = bool(before.endswith("-") and joined)
         if negative or (before.endswith("+") and joined):
             between[place] = before[:-1]
-        power, between[place + 1] = _power(between[place + 1], money, label)
+        power, between[place + 1] = _power(between[place + 1], money)
         ends.append(Decimal("-" * negative + digits))
         powers.append(power)
     if len(ends) == 2 and not powers[0] and ends[0] <= ends[1]:
@@ -113,6 +186,8 @@ def parse_label(label: str, mark: str) -> Span | None:
     units = frozenset().union(*words[1:])
     # A word before the number could turn its meaning, as "not" does; a variable's name cannot.
     if span is None or any(len(word) > 1 and word not in _MONEY for word in words[0]):
+        return None
+    if span.lower == span.upper and words[0] - _MONEY - {"r"} and not _has_currency(text):
         return None
     if len(ends) == 2 and signs[1] in ("≤≤", "≤<", "<≤", "<<"):
         units = words[2]
@@ -126,12 +201,12 @@ def parse_label(label: str, mark: str) -> Span | None:
 _MONEY = {"us", "usd", "eur", "gbp", "chf", "rs", "kr", "rub", "cad", "aud", "inr", "jpy"}
 
 
-def _power(after: str, money: bool, label: str) -> tuple[int, str]:
+def _power(after: str, money: bool) -> tuple[int, str]:
     """The power of ten that a word after a number gives it, and the rest of the text."""
     match = _WORD.match(after.lstrip())
     word = match[0] if match else ""
     # Alone, K is kelvin and m is metres.
-    short = {"k": 3, "m": 6} if money else {"k": 3} if after[:1] == "k" and "k" in label else {}
+    short = {"k": 3, "m": 6, "b": 9} if money else {}
     power = _POWERS.get(word) or short.get(word, 0)
     return power, after.lstrip()[len(word) :] if power else after
 
@@ -156,6 +231,8 @@ def _one(label: str, end: Decimal, before: str, after: str) -> Span | None:
 def _two(label: str, ends: list[Decimal], before: str, middle: str, after: str) -> Span | None:
     if middle == ";" and before in ("", "[", "]") and after in ("", "[", "]"):
         return Span(label, ends[0], ends[1], before == "]", after == "[")
+    if after == "⊲" and middle in ("-", "&+", "&+-") and not before:
+        return Span(label, ends[0], ends[1], strict_upper=True)
     if middle not in _BETWEEN or before not in ("", "^", ">", "≥", "[") or after not in ("", "]"):
         return None
     lower, upper = _BETWEEN[middle]

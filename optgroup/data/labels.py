@@ -1,5 +1,6 @@
 """A table of counts from class labels, which may be in any order and leave gaps."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import pairwise
@@ -7,14 +8,14 @@ from itertools import pairwise
 from numpy.typing import ArrayLike
 
 from optgroup.arrays import as_vector
+from optgroup.data import label_forms as forms
 from optgroup.data.grouped import Grouped, with_gaps
-from optgroup.data.label_words import INFINITY, Span, parse_label, spaced
+from optgroup.data.label_units import check_units, is_unit, unknown_label, with_decades
+from optgroup.data.label_words import INFINITY, Span, is_money, parse_label, spaced
 from optgroup.data.numerals import NUMERAL, excerpt, likely_mark, shown_marks, tidy
 from optgroup.data.rounding import ROUNDINGS
 from optgroup.errors import InputError
 from optgroup.limits import MAX_BINS
-
-_SAME_UNIT = {"лет": "го", "yrs": "ye", "yr": "ye", "hr": "ho", "hrs": "ho", "old": "ye"}
 
 
 def classes_from_labels(
@@ -38,17 +39,75 @@ def classes_from_labels(
 
 
 def parse_labels(labels: Sequence[str], mark: str) -> list[Span]:
+    """The classes of one table. Its other labels settle those that alone are in doubt."""
     _refuse_many(len(labels))
+    if not labels:
+        return []
     # Census tables indent with dots: beside ".Under 5", the label ".5 to 9" starts at 5.
     indented = any(label[:1] == "." and label.lstrip(".")[:1].isalpha() for label in labels)
+    texts = _without_last_names(
+        [tidy(label.lstrip(".") if indented else label) for label in labels]
+    )
+    money = any(map(is_money, texts))
+    found = _parsed(texts, mark, money)
+    partly_coded = len({not forms.without_code(text) for text in texts}) > 1
+    if (None in found or partly_coded) and (uncoded := forms.without_codes(texts)):
+        again = _parsed(uncoded, mark, money)
+        found = found if None in again else again
     spans = []
-    for label in labels:
-        span = parse_label(label.lstrip(".") if indented else label, mark)
+    for label, span in zip(labels, found, strict=True):
         if span is None:
-            raise _unknown(label)
-        spans.append(span)
-    _check_units(spans)
+            raise unknown_label(label)
+        spans.append(span._replace(label=label, units=span.units | _units_in_name(span)))
+    if len(labels) == 1 and "_" in labels[0]:
+        raise unknown_label(labels[0])
+    _check_slashed(spans)
+    spans = with_decades(spans)
+    check_units(spans)
     return _open_first(_chained(_upright(spans)))
+
+
+def _parsed(texts: list[str], mark: str, money: bool) -> list[Span | None]:
+    found = [parse_label(text, mark, money=money) for text in texts]
+    if not any(found):
+        return found
+    return [
+        span or parse_label(text, mark, among_classes=True, money=money)
+        for span, text in zip(found, texts, strict=True)
+    ]
+
+
+def _without_last_names(texts: list[str]) -> list[str]:
+    """In "0-4 (Low)", "5-9 (Medium)" and "10+ (High)" the words are names: none is repeated."""
+    parts = [part for text in texts if len(text) < 200 and (part := forms.name_last(text))]
+    names = {name.lower() for name, _ in parts}
+    if len(names) < max(len(texts), 3) or any(map(is_unit, names)):
+        return texts
+    return [f"{name} ({rest})" if rest[0] not in "([" else f"{name} {rest}" for name, rest in parts]
+
+
+def _units_in_name(span: Span) -> set[str]:
+    """A name that is a unit counts as one: "Months (0-6)" does not go with "Years (7-9)"."""
+    parts = span.named and (forms.name_first(span.label) or forms.name_last(span.label))
+    name = parts[0].strip().lower() if parts else ""
+    return {name} if len(name) > 2 and name != "old" and is_unit(name) else set()
+
+
+def _check_slashed(spans: list[Span]) -> None:
+    """Only ranges follow on from each other, as "40/44" and "45/49" do; fractions and dates not."""
+    slashed = sorted(
+        (span for span in spans if _is_range(span) and re.search(r"[0-9] ?/ ?[0-9]", span.label)),
+        key=lambda span: span.lower,
+    )
+    if not slashed:
+        return
+    gaps = {above.lower - below.upper for below, above in pairwise(slashed)}
+    could_be_dates = len(slashed) < 3 and slashed[-1].lower <= 12
+    if gaps not in ({0}, {1}) or could_be_dates:
+        raise InputError(
+            f"{excerpt(slashed[0].label)} may be a fraction or a date; write ranges like '5-9', "
+            "and fractions as decimals"
+        )
 
 
 def classes_from_spans(
@@ -81,8 +140,15 @@ def classes_from_spans(
             edges += [end(below, step), start(above, step)]
             table.append(0)
         else:
-            # "11-20" says where "20+" starts, and "10-19" where "up to 10" ends.
-            edges.append(start(above, step) if below.lower == -INFINITY else end(below, step))
+            shared = below.upper == above.lower and not (below.strict_upper or above.strict_lower)
+            # "10-19" says where "up to 10" ends.
+            upwards = below.lower == -INFINITY or (shared and _takes_end(below, above, rounding))
+            edges.append(start(above, step) if upwards else end(below, step))
+            if shared and step:
+                notes.append(
+                    f"{excerpt(below.label)} and {excerpt(above.label)} both name {above.lower:f}; "
+                    f"it was taken to be in the {'second' if upwards else 'first'}."
+                )
         table.append(weight)
     edges.append(end(ordered[-1], outer[-1]))
     if any(steps):
@@ -97,6 +163,15 @@ def classes_from_spans(
         )
     found = Grouped(table, [float(edge) for edge in edges], notes=tuple(notes))
     return with_gaps(found, len(table) > len(rows))
+
+
+def _takes_end(below: Span, above: Span, rounding: str) -> bool:
+    """Whether a last class has the value that the one before it names too.
+
+    "75 and older" has, after "65-75". After "11-20", "20+" means more than 20, except in ages.
+    """
+    loose = "+" in tidy(above.label) and rounding != "down"
+    return above.upper == INFINITY and _is_range(below) and not loose
 
 
 def _steps(spans: list[Span]) -> list[Decimal]:
@@ -204,29 +279,9 @@ def _open_first(spans: list[Span]) -> list[Span]:
     return [opened if span is lowest else span for span in spans]
 
 
-def _check_units(spans: list[Span]) -> None:
-    """Words beside the numbers are ignored only if they are the same unit throughout."""
-    worded = [span for span in spans if span.units]
-    stems = [{_SAME_UNIT.get(word, word[:2]) for word in span.units} for span in worded]
-    for span, stem in zip(worded, stems, strict=True):
-        if stem != stems[0]:
-            raise InputError(
-                f"the classes {excerpt(worded[0].label)} and {excerpt(span.label)} differ in "
-                "their units or words; write all in one unit, as in 'under 5', '5-9' and '10+'"
-            )
-    if len(worded) == 1 and worded[0].lower == worded[0].upper:
-        raise _unknown(worded[0].label)
-
-
 def _refuse_many(classes: int) -> None:
     if classes > MAX_BINS:
         raise InputError(f"a table may have {MAX_BINS:,} classes, not {classes:,}; merge some")
-
-
-def _unknown(label: str) -> InputError:
-    return InputError(
-        f"{excerpt(label)} is not understood as a class; write it like 'under 5', '5-9' or '10+'"
-    )
 
 
 def _overlap(below: Span, above: Span) -> InputError:

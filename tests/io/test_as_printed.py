@@ -179,7 +179,6 @@ def test_samples(read, name):
             "only some of the rows",
         ),
         ("weight\n1.5 kg\n250 g\n3 kg\n", "several units"),
-        ("age,value\nY_LT5,5\nY5-9,9\nY_GE10,4\n", "not understood as a class"),
         ("cfu,n\n<10²,5\n>=10²,4\n", "not understood|no numeric|not a number"),
         ("x\n1\n\x00\x00\n2\n", "not text"),
         ("id\n1\n2\n3\n", "only numbers the rows"),

@@ -56,7 +56,7 @@ def test_json_keeps_the_window(read):
         (HEADER, "no values"),
         ("x\n1\nabc\n", "line 3 has 'abc'"),
         ("1.2.3\n4\n", "line 1 has '1.2.3'"),
-        ("x\n1_5\n", "line 2 has '1_5'"),
+        ("x\n1_5\n", "'1_5'"),
         ("x\n1\ninf\n", "line 3 has an infinite value"),
         (HEADER + "2,1,3\n", "line 2 has lower 2 above upper 1"),
         (HEADER + "0,1,-3\n", "line 2 has the count -3"),
