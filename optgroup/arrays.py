@@ -31,19 +31,35 @@ def quiet(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value
     return silenced
 
 
+def as_array(values: Any) -> Array:
+    """As np.asarray, also for what pandas, Arrow and Polars convert wrongly or not at all."""
+    library = type(values).__module__.partition(".")[0]
+    if library in ("pyarrow", "polars") and is_frame(values) and values.shape[1]:
+        columns = values.columns if library == "pyarrow" else values.get_columns()
+        return np.column_stack([as_array(column) for column in columns])
+    if library == "pandas" and getattr(values, "nlevels", 0) == 1:
+        values = values.get_level_values(0)
+    elif library == "pyarrow" and hasattr(getattr(values, "type", None), "index_type"):
+        # A chunked dictionary would put some value in place of each null.
+        values = values.cast(values.type.value_type)
+    elif library == "polars" and hasattr(type(values), "__array__") and not is_frame(values):
+        values = values.cast(float) if str(values.dtype).endswith("Int128") else values
+    return np.asarray(values)
+
+
 def as_floats(values: object, name: str) -> Array:
     """Convert to a float array, refusing what would lose information on the way."""
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise InputError(f"{name} has masked values; remove them first, with .compressed()")
     try:
-        array = np.asarray(values)
+        array = as_array(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"their type is {array.dtype}")
         if array.dtype.kind == "O" and hasattr(type(values), "isna"):
             # The NA of pandas has no float value.
             array = np.where(values.isna(), np.nan, array)  # type: ignore[attr-defined]
         return array.astype(float, copy=False)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError, NotImplementedError) as error:
         raise InputError(f"{name} must be real numbers ({error}); convert them first") from None
 
 
@@ -105,7 +121,7 @@ def as_window(pair: Any, name: str) -> tuple[float, float]:
             -np.inf if lower is None else float(lower),
             np.inf if upper is None else float(upper),
         )
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a pair (lower, upper), not {pair!r}") from None
     if not window[0] < window[1]:
         raise InputError(f"{name} must have lower < upper, not {pair!r}")

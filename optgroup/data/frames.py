@@ -2,20 +2,25 @@
 
 import re
 from collections import Counter
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from optgroup.arrays import Array, as_floats, is_frame
+from optgroup.arrays import Array, as_array, as_floats, is_frame
 from optgroup.data.grouped import Grouped, amended, checked_counts
+from optgroup.data.histograms import from_polars_histogram, refuse_shares
 from optgroup.data.intervals import Intervals, as_table
-from optgroup.data.labels import classes_from_labels
+from optgroup.data.label_words import Span
+from optgroup.data.labels import classes_from_labels, classes_from_spans
 from optgroup.data.series import (
     column_names,
+    flat_index,
     is_column,
     libraries,
     looks_counted,
     missing_notes,
+    refuse_unfinished,
 )
 from optgroup.errors import InputError
 
@@ -40,6 +45,11 @@ def tabulated(data: Any) -> Found | None:
         return tabulated(data[names[0]]) if len(names) == 1 else _of_frame(data, names)
     if not is_column(data):
         return None
+    refuse_unfinished(data)
+    if hasattr(data, "nlevels"):
+        if data.nlevels > 1:
+            return None
+        data = flat_index(data)
     if "pandas" in libraries(data) and hasattr(data, "index"):
         found = _of_indexed(data)
         if found is not None:
@@ -47,14 +57,14 @@ def tabulated(data: Any) -> Found | None:
     if _holds_intervals(data):
         counted = data.value_counts(dropna=False)
         return _of_cut(_listed(counted.index), counted)
-    if np.asarray(data[:100]).dtype.kind in "OU" and _mostly_classes(_listed(data[:100])):
+    if as_array(data[:100]).dtype.kind in "OU" and _mostly_classes(_listed(data[:100])):
         tallied = Counter(_listed(data))
         return _of_keys(list(tallied), list(tallied.values()))
     return None
 
 
 def _of_indexed(series: Any) -> Found | None:
-    index = series.index
+    index = flat_index(series.index)
     if _holds_intervals(index):
         return _of_cut(_listed(index), series)
     if index.nlevels > 1 or not index.is_unique:
@@ -88,6 +98,15 @@ def _of_frame(frame: Any, names: list[Any]) -> Found:
             return _of_ends(lower, upper, counts)
     elif "count" in named:
         # Polars names the classes of its histograms "category".
+        if "polars" in libraries(frame) and named.keys() - {"category", "breakpoint"} == {"count"}:
+            labels = _listed(frame[named["category"]]) if "category" in named else None
+            breaks = (
+                as_floats(frame[named["breakpoint"]], "breakpoint")
+                if "breakpoint" in named
+                else None
+            )
+            if (table := from_polars_histogram(labels, breaks, _as_counts(counts))) is not None:
+                return table
         others = ["category"] if "breakpoint" in named else [k for k in named if k != "count"]
         if len(others) == 1 and others[0] in named:
             keys = frame[named[others[0]]]
@@ -128,6 +147,16 @@ def _of_cut(intervals: list[Any], counts: Any) -> Classes:
     """From pandas intervals, in any order, among which None stands for the values in none."""
     weights, seen = _as_counts(counts), np.array([span is not None for span in intervals], bool)
     spans = [span for span in intervals if span is not None]
+    lower = as_floats([span.left for span in spans], "the intervals' ends")
+    upper = as_floats([span.right for span in spans], "the intervals' ends")
+    if (
+        len(spans) > 1
+        and spans[0].closed == "both"
+        and (np.sort(lower)[1:] > np.sort(upper)[:-1]).all()
+    ):
+        ends = [(f"{a:.15g}", f"{b:.15g}") for a, b in zip(lower, upper, strict=True)]
+        written = [Span(f"{a} to {b}", Decimal(a), Decimal(b)) for a, b in ends]
+        return classes_from_spans(written, weights[seen], notes=missing_notes(weights[~seen].sum()))
     notes = [
         "The edges are read from the labels, which pd.cut rounds (by default to 3 decimals) and "
         "include_lowest widens; for exact ones, use og.count or og.Grouped."
@@ -136,8 +165,6 @@ def _of_cut(intervals: list[Any], counts: Any) -> Classes:
         notes.append(
             "The intervals are closed on the left: a value on an edge is counted above it."
         )
-    lower = as_floats([span.left for span in spans], "the intervals' ends")
-    upper = as_floats([span.right for span in spans], "the intervals' ends")
     if lost := weights[~seen].sum():
         notes.append(
             f"Values that were missing or outside the intervals ({lost:,.0f}) were left out. If "
@@ -171,11 +198,7 @@ def _of_keys(keys: list[Any], counts: Any) -> Found:
 
 def _as_counts(counts: Any) -> Array:
     weights = checked_counts(counts)
-    if weights.dtype.kind == "f" and abs(weights.sum() - 1) < 1e-6:
-        raise InputError(
-            "the counts add up to 1, so they are shares and the sample size is lost; leave "
-            "normalize=True out of value_counts, or multiply them by the sample size"
-        )
+    refuse_shares(weights, marked=getattr(counts, "name", None) == "proportion")
     return weights
 
 

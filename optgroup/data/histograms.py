@@ -1,5 +1,7 @@
-"""Histograms from NumPy and of the UHI protocol, and SciPy's censored data."""
+"""Histograms from NumPy, Polars and of the UHI protocol, and SciPy's censored data."""
 
+import re
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,9 @@ from optgroup.data.grouped import Grouped
 from optgroup.data.intervals import Intervals
 from optgroup.data.series import libraries, missing_notes
 from optgroup.errors import InputError
+
+_POLARS_END = r"(-?(?:inf|[0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]+)?))"
+_POLARS_LABEL = re.compile(rf"[(\[]{_POLARS_END}, {_POLARS_END}\]")
 
 
 def is_numpy_histogram(data: object) -> bool:
@@ -21,12 +26,13 @@ def is_numpy_histogram(data: object) -> bool:
 
 def from_numpy_histogram(counts: Any, edges: Any) -> Grouped:
     table = Grouped(counts, edges)
-    area = (table.counts * np.diff(table.edges))[table.counts > 0].sum()
-    if np.asarray(counts).dtype.kind == "f" and abs(area - 1) < 1e-5:
+    if np.asarray(counts).dtype.kind == "f" and _holds_densities(table):
         raise InputError(
-            "this histogram has an area of 1, so it holds densities, not counts, and the sample "
-            "size is lost; leave density=True out of np.histogram"
+            "by its area, this histogram holds densities or shares, not counts, and the sample "
+            "size is lost; leave density=True out of np.histogram. If they are counts or "
+            "weights, pass og.Grouped(counts, edges)"
         )
+    refuse_shares(table.counts)
     if np.isinf(table.edges[[0, -1]]).all():
         return table
     note = (
@@ -34,6 +40,65 @@ def from_numpy_histogram(counts: Any, edges: Any) -> Grouped:
         f"{table.edges[-1]:g}. If its range left some out, use og.Grouped with truncated."
     )
     return Grouped(table.counts, table.edges, notes=(note,))
+
+
+def _holds_densities(table: Grouped) -> bool:
+    widths, filled = np.diff(table.edges), table.counts > 0
+    area = table.counts[filled] @ widths[filled]
+    # Densities that happen to be whole are the counts times one factor.
+    if table.counts.dtype.kind != "f" and np.gcd.reduce(table.counts) <= 1:
+        return False
+    # An infinite class has the density 0, so its share is missing from the area.
+    return bool(abs(area - 1) < 1e-5 or (area < 1 and np.isinf(widths).any()))
+
+
+def refuse_shares(counts: Array, *, marked: bool = False) -> None:
+    """Refuse counts that are less than one observation, or fractions `marked` as proportions."""
+    if counts.dtype.kind != "f":
+        return
+    if counts.sum() < 1 + 1e-6 or (marked and not np.allclose(counts, counts.round(), 1e-9, 0)):
+        raise InputError(
+            f"the counts are fractions that add up to {counts.sum():.6g}, so they are shares and "
+            "the sample size is lost; leave normalize=True out of value_counts, or multiply the "
+            "shares by the sample size"
+        )
+
+
+def from_polars_histogram(
+    labels: list[Any] | None, breaks: Array | None, counts: Array
+) -> Grouped | None:
+    """The table of Series.hist(), whose labels are rounded; None if they do not follow on."""
+    found = [_POLARS_LABEL.fullmatch(str(label)) for label in labels or ()]
+    texts = [match.groups() for match in found if match]
+    if len(texts) < len(found) or any(a[1] != b[0] for a, b in pairwise(texts)) or not len(counts):
+        return None
+    written = [texts[0][0], *(upper for _, upper in texts)] if texts else []
+    edges = np.array([float(text) for text in written])
+    # Polars prints six decimals, or five digits and an exponent.
+    errors = np.where(["e" in text for text in written], 5e-5 * np.abs(edges), 5e-7 * (edges != 0))
+    notes: tuple[str, ...] = ()
+    if breaks is None:
+        notes = ("The edges are read from the labels, which Polars rounds.",)
+    else:
+        widths = np.diff(breaks)
+        even = len(widths) > 0 and np.isfinite(widths).all() and np.ptp(widths) < 1e-6 * widths[0]
+        if even and (
+            abs(breaks[0] - widths[0] - edges[0]) < errors[0] if texts else len(widths) > 1
+        ):
+            notes = () if texts else ("The first class is taken to be as wide as the others.",)
+            return Grouped(counts, [breaks[0] - widths[0], *breaks], notes=notes)
+        if not texts:
+            raise InputError(
+                "the histogram does not say where its first class starts; leave "
+                "include_category=False out of hist(), or use og.Grouped"
+            )
+        edges[1:], errors[1:] = breaks, 0
+    if (errors[:-1] + errors[1:] > 0.01 * np.diff(edges)).any():
+        raise InputError(
+            "Polars has rounded the labels of this histogram too far to give its edges; pass "
+            "og.Grouped(counts, edges)"
+        )
+    return Grouped(counts, edges, notes=notes)
 
 
 def is_censored(data: object) -> bool:

@@ -2,17 +2,27 @@
 
 import array
 import re
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from optgroup.arrays import Array, as_floats, as_vector, is_frame, refuse
+from optgroup.arrays import Array, as_array, as_floats, as_vector, is_frame, refuse
+from optgroup.data.label_words import parse_label
 from optgroup.errors import InputError
 
 FloatType: TypeAlias = type[np.floating[Any]]
 
 _WITH_MISSING = {"pandas", "polars", "pyarrow"}
 _MISSING_NOTE = re.compile(r"(\d[\d,]*) missing values? (?:was|were) left out\.")
+# Names of an index that tells rows apart, rather than holding values that were counted.
+_IDENTIFIER = re.compile(r"(?:.*[\W_])?(?i:id|no|nr|key|index|idx|row|serial)|.*[a-z]I[dD]")
+_ROW_NAME = re.compile(
+    r"(?:.*[\W_])?(?:year|date|obs|observation|record|case|run|trial|sample|specimen|unit|item|"
+    r"subject|patient|participant|respondent|person|student|customer|user|household|site|plot|"
+    r"batch|lot)(?:[\W_]?(?:id|num|number))?",
+    re.IGNORECASE,
+)
 
 
 def libraries(value: object) -> set[str]:
@@ -54,15 +64,84 @@ def looks_counted(series: Any) -> bool:
     return series.name in ("count", "proportion") and not numbered and index.is_unique
 
 
+def _may_be_counted(series: Any) -> bool:
+    """Whether a pandas series is as groupby("value")["id"].count() leaves it, with no mark."""
+    if "pandas" not in libraries(series) or not hasattr(series, "index"):
+        return False
+    index = flat_index(series.index)
+    numeric = getattr(index, "categories", index).dtype.kind in "iuf"
+    if index.name is None or not numeric or series.dtype.kind not in "iu":
+        return False
+    name = str(index.name)
+    if _IDENTIFIER.fullmatch(name) or (
+        _ROW_NAME.fullmatch(name) and not _IDENTIFIER.fullmatch(str(series.name))
+    ):
+        return False
+    in_order = index.is_monotonic_increasing or series.is_monotonic_decreasing
+    return bool(index.is_unique and in_order and not (series < 0).any())
+
+
+def flat_index(index: Any) -> Any:
+    """A pandas index of one level as a plain one; a frame's value_counts() makes a MultiIndex."""
+    return index.get_level_values(0) if index.nlevels == 1 else index
+
+
+def refuse_misplaced(counts: Any, edges: Any) -> None:
+    """Refuse pandas counts whose own labels are not in the order of the edges.
+
+    value_counts() sorts by count, and sort_index() puts the label "10-19" before "5-9".
+    """
+    if "pandas" not in libraries(counts) or not hasattr(counts, "index"):
+        return
+    batch = is_frame(counts) and counts.shape[1] != 1
+    counts = counts.iloc[:, 0] if is_frame(counts) and not batch else counts
+    index = flat_index(counts.columns if batch else counts.index)
+    if index.nlevels > 1 or (hasattr(edges, "__len__") and len(edges) != len(index) + 1):
+        return
+    tallied = not batch and counts.name in ("count", "proportion")
+    by_count = tallied and counts.is_monotonic_decreasing
+    kind = getattr(index, "categories", index).dtype
+    spans = [parse_label(label, ".") for label in index if isinstance(label, str)]
+    ends = [span[1:3] for span in spans if span]
+    remedy = "sort them with .sort_index()"
+    if len(ends) == len(index):
+        misplaced = any(first > second for first, second in pairwise(ends))
+        remedy = "put them in order with .reindex(labels)"
+    elif str(kind).startswith("interval") or getattr(index, "ordered", False):
+        misplaced = not index.is_monotonic_increasing
+    elif kind.kind in "iuf":
+        # Row numbers, which have no name, are shuffled by sorting a frame.
+        misplaced = (by_count or index.name is not None) and not index.is_monotonic_increasing
+    else:
+        misplaced = by_count and len(index) > 1
+        remedy = "they are sorted by count, so put them in order with .reindex(labels).to_numpy()"
+    if misplaced:
+        raise InputError(
+            f"the counts are not in the order of their intervals; {remedy}. If they are in the "
+            "right order already, pass their .to_numpy()"
+        )
+
+
+def refuse_unfinished(value: object) -> None:
+    """Refuse an object of pandas, Polars or Arrow that is neither a column nor a frame."""
+    if is_column(value) and not (hasattr(type(value), "__array__") and hasattr(value, "__len__")):
+        remedy = "call its .collect()" if hasattr(type(value), "collect") else "pass one of those"
+        raise InputError(
+            f"the data are a {type(value).__name__}, not a series or a data frame; {remedy}"
+        )
+
+
 def present(sample: Any, name: str) -> tuple[Array, int]:
     """The finite values of a sample, and how many missing ones a series had besides."""
     sample = only_column(sample, name)
     if is_column(sample):
-        if looks_counted(sample):
+        refuse_unfinished(sample)
+        if looks_counted(sample) or _may_be_counted(sample):
             raise InputError(
-                f"{name} looks like the result of value_counts() or size(), which holds counts, "
-                "not values; pass the values that were counted, or og.Intervals(s.index, s.index, "
-                "s). If these numbers are themselves the sample, pass s.rename('x')"
+                f"{name} looks like the result of value_counts(), size() or count(), which holds "
+                "counts, not values; pass the values that were counted, or og.Intervals(s.index, "
+                "s.index, s). If these numbers are themselves the sample, pass "
+                "s.reset_index(drop=True)"
             )
         values = np.atleast_1d(as_floats(sample, name))
     else:
@@ -88,7 +167,7 @@ def float_type(values: Any) -> FloatType:
         values = getattr(values, "iloc", values)[:1]
     elif not isinstance(values, array.array):
         return np.float64
-    kind: FloatType = np.asarray(values).dtype.type
+    kind: FloatType = as_array(values).dtype.type
     return kind if kind in (np.float32, np.float16) else np.float64
 
 

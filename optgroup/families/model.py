@@ -45,7 +45,8 @@ class Model:
     @property
     def served(self) -> Free:
         """The parameters that a grouping serves: the free ones, or all in a simple hypothesis."""
-        return self.free or _usually_free(self.law) or (len(self.values) - 1,)
+        usual = tuple(row for row in _usually_free(self.law) if not np.isinf(self.values[row]))
+        return self.free or usual or (len(self.values) - 1,)
 
     def at(self, coords: Array) -> "Model":
         """The same model with its free parameters moved."""
@@ -81,7 +82,7 @@ def planning_model(family: FamilyLike, params: Params | None, estimate: Names = 
                 f"params, as {parameter.name}=..."
             )
     values = np.array([given.get(r.name, r.default) for r in law.ranges], dtype=float)
-    model = Model(law, values, free_rows(law, estimate))
+    model = Model(law, values, _finite_rows(law, free_rows(law, estimate), given, estimate))
     checked_member(law, model.params)
     return model
 
@@ -100,6 +101,7 @@ def fitting_model(
         free = ()
     else:
         free = tuple(row for row in _usually_free(law) if law.names[row] not in fixed)
+    free = _finite_rows(law, free, frozen, estimate)
     values = np.full(len(law.ranges), np.nan)
     for row, parameter in enumerate(law.ranges):
         name = parameter.name
@@ -153,6 +155,17 @@ def _usually_free(law: Law) -> Free:
     return tuple(row for row, parameter in enumerate(law.ranges) if not parameter.held)
 
 
+def _finite_rows(law: Law, free: Free, given: Params, estimate: Names) -> Free:
+    """An infinite end, as in truncnorm(0, inf), stays where it is."""
+    infinite = [row for row in free if np.isinf(given.get(law.names[row], 0.0))]
+    if not infinite:
+        return free
+    if estimate is not None:
+        name = law.names[infinite[0]]
+        raise InputError(f"{name} is infinite; give it a finite value, or remove it from estimate")
+    return tuple(row for row in free if row not in infinite) or (len(law.names) - 1,)
+
+
 def _checked(law: Law, params: Params | None, option: str) -> dict[str, float]:
     if params is None:
         return {}
@@ -164,10 +177,10 @@ def _checked(law: Law, params: Params | None, option: str) -> dict[str, float]:
     for row in rows_of(law, params, option):
         limits = law.ranges[row]
         value = as_floats(params[limits.name], limits.name)
-        on_limit = limits.closed and value.ndim == 0 and value in (limits.lower, limits.upper)
+        on_limit = value.ndim == 0 and value in (limits.lower, limits.upper)
         checked[limits.name] = (
             float(value)
-            if on_limit and np.isfinite(value)
+            if on_limit and (limits.closed if np.isfinite(value) else limits.infinite)
             else as_number(value, limits.name, limits.lower, limits.upper)
         )
     return checked

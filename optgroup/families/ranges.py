@@ -13,7 +13,8 @@ class Range:
     """A named parameter between two limits.
 
     `default` is its value in the standard member, or None for a shape that must be given.
-    A `held` parameter is estimated only on request. A `closed` one may be given at a limit.
+    A `held` parameter is estimated only on request. A `closed` one may be given at a limit,
+    and an `infinite` one, which is an end of the support, as infinity.
     """
 
     name: str
@@ -22,6 +23,7 @@ class Range:
     default: float | None = None
     held: bool = False
     closed: bool = False
+    infinite: bool = False
 
     def coordinate(self, value: Array) -> Array:
         """The logarithm or logit that takes the range onto the real line."""

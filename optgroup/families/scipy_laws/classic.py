@@ -6,6 +6,7 @@ checks once, and calls the methods that SciPy documents for subclasses: _cdf, _p
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ _KINKS: dict[str, Callable[..., list[Any]]] = {
 }
 # Their shapes already do the work of the scale.
 _SCALED_BY_SHAPE = ("dpareto_lognorm", "genexpon")
+# The shapes that cut the support off, and so may be infinite.
+_CUTS = {"truncnorm": "ab", "truncexpon": "b", "truncpareto": "c", "truncweibull_min": "b"}
 
 
 class ClassicLaw(NumericalLaw):
@@ -57,6 +60,8 @@ class ClassicLaw(NumericalLaw):
         own = type(getattr(stats, self.name, None)) is type(distribution)
         self._kinks = _KINKS.get(self.name) if own else None
         self.smooth = self._kinks is None
+        cuts = _CUTS.get(self.name, "") if own else ""
+        shapes = [replace(shape, infinite=shape.name in cuts) for shape in shapes]
         # Under a built-in family's name, its other parameters would be expected.
         if is_built_in(self.name):
             self.name = f"scipy:{self.name}"
@@ -93,8 +98,12 @@ class ClassicLaw(NumericalLaw):
         """The shapes, location and scale, and where they make a member."""
         *shapes, loc, scale = (r.value(c) for r, c in zip(self.ranges, coords, strict=True))
         valid = np.isfinite(loc) & (scale > 0) & (scale < np.inf)
-        for shape in shapes:
-            valid = valid & np.isfinite(shape)
+        for shape, limits in zip(shapes, self.ranges, strict=False):
+            valid = valid & (~np.isnan(shape) if limits.infinite else np.isfinite(shape))
+        if getattr(self.distribution, "parameterization", None) == "S1":
+            # levy_stable makes this shift in its public methods only.
+            alpha, beta = shapes
+            loc = loc + np.where(alpha == 1, 2 * beta * scale * np.log(scale) / np.pi, 0.0)
         with warnings.catch_warnings(action="ignore"):
             return shapes, loc, scale, np.logical_and(valid, self.distribution._argcheck(*shapes))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from optgroup.arrays import Array
+from optgroup.errors import InputError
 from optgroup.families.numerical import NumericalLaw
 from optgroup.families.ranges import Range, positive
 
@@ -67,7 +68,13 @@ class ModernLaw(NumericalLaw):
         member = self._member([params[r.name] for r in self._shapes])
         if not self._placed or (np.all(params["loc"] == 0) and np.all(params["scale"] == 1)):
             return member
-        return member * params["scale"] + params["loc"]
+        if not hasattr(member, "components"):
+            return member * params["scale"] + params["loc"]
+        if np.ndim(params["loc"]) or np.ndim(params["scale"]):
+            raise InputError("a SciPy mixture cannot hold a batch; fit one table at a time")
+        # A mixture has no arithmetic of its own.
+        moved = [part * params["scale"] + params["loc"] for part in member.components]
+        return type(member)(moved, weights=member.weights)
 
 
 def _call(method: Any, argument: Array) -> Array:

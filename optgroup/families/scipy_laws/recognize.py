@@ -68,10 +68,11 @@ def scipy_named(name: str) -> Law:
 def _classic(distribution: Any) -> Law:
     from scipy import stats
 
-    # Freezing copies the distribution, so SciPy's own are known by their type and support.
+    # Freezing copies the distribution, so SciPy's own are known by their type and settings.
     namesake: Any = getattr(stats, str(distribution.name), None)
-    if type(namesake) is type(distribution) and (
-        (namesake.a, namesake.b) == (distribution.a, distribution.b)
+    if type(namesake) is type(distribution) and all(
+        getattr(namesake, setting, None) == getattr(distribution, setting, None)
+        for setting in ("a", "b", "parameterization")
     ):
         return scipy_named(distribution.name)
     return ClassicLaw(distribution)
