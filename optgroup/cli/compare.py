@@ -57,4 +57,5 @@ def _known(context: object, option: object, texts: tuple[str, ...]) -> dict[str,
 def command(file: str, truncated: tuple[float, float] | None, seed: int, **shared: Any) -> None:
     """Fit several families, rank them by likelihood, and test each."""
     data = files.load(file, truncated)
+    output.refuse_plot_of_batch(data)
     output.emit(og.compare(data, rounding=files.rounding(data), rng=seed, **shared))

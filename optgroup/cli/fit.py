@@ -27,7 +27,8 @@ def _summary(fit: Fit, parts: list[ParameterIntervals | DerivedValue]) -> Summar
         held = (item for item in fit.params.items() if item[0] not in fit.estimate)
         rows[:0] = [(name, value, None, None, None) for name, value in held]
     else:
-        rows.sort(key=lambda row: row[0])  # type: ignore[arg-type, return-value]
+        places = {label: i for i, label in enumerate(dict.fromkeys(row[0] for row in rows))}
+        rows.sort(key=lambda row: places[row[0]])
     # A derived value can fail in more replicates than the parameters do.
     facts = [*plain.facts, *max(parts, key=lambda part: part.failed)._facts()]
     notes = [*plain.notes, *(note for part in parts for note in part.notes)]
@@ -93,6 +94,7 @@ def command(
     if interval not in ("bootstrap", "auto"):
         options.refuse_simulation("without --interval bootstrap")
     data = files.load(file, truncated)
+    output.refuse_plot_of_batch(data)
     result = og.fit(
         data,
         family,

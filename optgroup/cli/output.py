@@ -13,6 +13,7 @@ import click
 from optgroup.atomic import write_whole
 from optgroup.cli import files
 from optgroup.cli.options import Command
+from optgroup.data.grouped import is_batch
 from optgroup.report import FORMATS, Result, Summary
 from optgroup.report.formats import printable
 
@@ -111,6 +112,15 @@ def emit(
         # CSV has no place for notes.
         for note in files.cautions():
             click.echo(f"Note: {printable(note)}", err=True)
+
+
+def refuse_plot_of_batch(data: object) -> None:
+    """Before the work, which is long for many tables."""
+    if _chosen("plot") and is_batch(data):
+        raise click.UsageError(
+            f"--plot draws one table, but the file holds a batch of {len(data.counts)}; leave it "
+            "out, or choose one table's rows with --where or its column with --count"
+        )
 
 
 def _refuse_overwriting(paths: list[Path]) -> None:

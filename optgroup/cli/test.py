@@ -6,6 +6,7 @@ import click
 
 import optgroup as og
 from optgroup.cli import files, options, output
+from optgroup.data.grouped import is_batch
 
 _STATISTICS = ("pearson", "likelihood_ratio", "neyman", "hellinger", "kl")
 
@@ -18,7 +19,8 @@ _STATISTICS = ("pearson", "likelihood_ratio", "neyman", "hellinger", "kl")
     multiple=True,
     callback=options.names,
     metavar="NAME,...",
-    help=f"The statistics to compute.  [default: {', '.join(_STATISTICS)}]",
+    help="The statistics to compute.  "
+    f"[default: {', '.join(_STATISTICS)}; for a batch, {_STATISTICS[0]}]",
 )
 @options.known
 @options.estimate
@@ -56,10 +58,11 @@ def command(
 ) -> None:
     """Test whether a family fits a sample or a table of counts."""
     data = files.load_sample(file, truncated)
+    output.refuse_plot_of_batch(data)
     result = og.goodness_of_fit(
         data,
         family,
-        statistic=statistic or _STATISTICS,
+        statistic=statistic or (_STATISTICS[0] if is_batch(data) else _STATISTICS),
         known=known,
         estimate=estimate,
         bins=bins,

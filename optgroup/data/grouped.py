@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array, as_column, as_increasing, as_window, read_only, refuse
 from optgroup.data.rounding import Habit, Lattice, detect, repeated
-from optgroup.data.series import merged_notes
+from optgroup.data.series import merged_notes, refuse_misplaced
 from optgroup.errors import InputError
 from optgroup.report import Result, Summary, Table
 from optgroup.report.numbers import exact
@@ -18,6 +18,8 @@ from optgroup.report.numbers import exact
 Window = tuple[float, float]
 # Each end is a number, or an array with a value for each row.
 Windows = tuple[Array, Array]
+# A table in a batch goes by its name, or else by its number.
+Label = str | int
 
 
 @dataclass(frozen=True, repr=False, eq=False, init=False)
@@ -48,7 +50,7 @@ class Grouped(Result):
         truncated: tuple[float | None, float | None] | None = None,
         notes: Iterable[str] = (),
     ) -> None:
-        _refuse_reordered(counts)
+        refuse_misplaced(counts, edges)
         table, points = checked_counts(counts), as_increasing(edges, "edges")
         if table.ndim not in (1, 2) or not table.size:
             raise InputError(
@@ -113,7 +115,7 @@ class Grouped(Result):
         return Summary(title, facts, [shown], notes, table)
 
 
-def table_labels(names: tuple[str, ...] | None, count: int) -> Sequence[str | int]:
+def table_labels(names: tuple[str, ...] | None, count: int) -> Sequence[Label]:
     """What the tables of a batch are called: their names, or else their numbers from 0."""
     return names or range(count)
 
@@ -152,6 +154,14 @@ def amended(table: Grouped, **changes: Any) -> Grouped:
     return with_gaps(replace(table, **changes), table._filled_gaps)
 
 
+def is_batch(data: object) -> TypeGuard[Grouped]:
+    return isinstance(data, Grouped) and data.counts.ndim == 2
+
+
+def one_table(batch: Grouped, index: int) -> Grouped:
+    return amended(batch, counts=batch.counts[index], names=None)
+
+
 def as_rounded(table: Grouped) -> tuple[Grouped, Habit] | None:
     """A tally of single values in the cells of its habit, if that is coarser than its classes."""
     seen = table.counts > 0
@@ -168,16 +178,6 @@ def as_rounded(table: Grouped) -> tuple[Grouped, Habit] | None:
     edges = habit.grid.value(np.arange(index[0], index[-1] + 2) - 0.5)
     merged = np.bincount((index - index[0]).astype(int), counts)
     return with_gaps(Grouped(merged, edges, truncated=table.truncated, notes=table.notes)), habit
-
-
-def _refuse_reordered(counts: object) -> None:
-    """value_counts() sorts by count, which would pair each count with the wrong edges."""
-    index = getattr(counts, "index", None)
-    kind = getattr(getattr(index, "categories", index), "dtype", "")
-    if str(kind).startswith("interval") and not getattr(index, "is_monotonic_increasing", True):
-        raise InputError(
-            "the counts are not in the order of their intervals; sort them with .sort_index()"
-        )
 
 
 def _refuse_unlike(first: Grouped, second: Grouped) -> None:

@@ -155,10 +155,11 @@ def as_table(data: Intervals) -> Grouped | None:
     places, above = (np.searchsorted(edges, end, "right") - 1 for end in (data.lower, data.upper))
     if (above != places + 1).any():
         return None
+    window = data.truncated and (float(data.truncated[0]), float(data.truncated[1]))
     table = Grouped(
         np.bincount(places, data.counts, len(edges) - 1),
         edges,
-        truncated=data.truncated,
+        truncated=window,
         notes=data.notes,
     )
     return with_gaps(table, len(np.unique(places)) < len(edges) - 1)

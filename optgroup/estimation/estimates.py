@@ -42,7 +42,7 @@ def _spread_out(model: Model, points: Array, coords: Array) -> bool:
 def no_estimate(model: Model, data: Observations, last: Array) -> EstimationError:
     """The error for one data set whose fit ended at `last` without an estimate."""
     lower, upper, _ = data.occupied()
-    least, most = data.window or possible_range(model)
+    least, most = data.visible(possible_range(model))
     limits = np.where(upper >= most, lower, upper)
     remedy = "hold a parameter known, or collect data that tell more"
     if len(lower) == 1 and lower[0] < upper[0]:
@@ -67,4 +67,6 @@ def no_estimate(model: Model, data: Observations, last: Array) -> EstimationErro
         ending = f" (it ended near {describe(values)})" if np.isfinite(last).all() else ""
         cause = f"the search reached no single best fit{ending}"
         remedy = "the family may not suit the data: try another, or hold a parameter known"
+        if data.row_windows:
+            cause += ", as can happen when the rows' windows hide most of the distribution"
     return EstimationError(f"no finite {model.law.name} estimate exists: {cause}; {remedy}")

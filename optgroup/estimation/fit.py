@@ -7,10 +7,11 @@ import numpy as np
 
 from optgroup.arrays import Array, as_choice, quiet, read_only
 from optgroup.data import Data, Grouped, Intervals, as_data
-from optgroup.data.grouped import truncation_notes
+from optgroup.data.grouped import is_batch, truncation_notes
 from optgroup.data.intervals import as_table
 from optgroup.data.lazy import Sample, as_batch
 from optgroup.errors import InputError
+from optgroup.estimation.batches import Batch, observe_batch
 from optgroup.estimation.choosing import (
     Resolution,
     Rounding,
@@ -64,7 +65,7 @@ def fit(
     "up") the direction; the last two detect the step unless it is given.
     `bins` is for the methods that group a raw sample first, `information` chooses the covariance
     of the MLE, and `sheppard` corrects the midpoint variance. In a batch, a table with no
-    estimate gets NaN; a single one raises EstimationError.
+    estimate gets NaN, and `.reasons` says why; a single one raises EstimationError.
 
     >>> table = Grouped([50, 50], [0, 1, float("inf")])
     >>> round(fit(table, "exponential").params["scale"], 4)  # 1 / ln 2
@@ -83,13 +84,18 @@ def fit(
     cumulative: Array | None = None
     step = None
     notes: tuple[str, ...] = ()
+    refused: dict[int, str] = {}
+    batch = given if is_batch(given) else None
     if isinstance(given, Grouped | Intervals):
         if isinstance(given, Intervals):
             given, step, notes = _intervals(given, method, rounded)
         elif rounded.given:
             rounded.refuse_on_classes()
             raise InputError("resolution applies to raw values, but these are counts in classes")
-        observations = observe(given, model)
+        if batch:
+            observations, refused = observe_batch(batch, model)
+        else:
+            observations = observe(given, model)
         notes = (*given.notes, *notes, *truncation_notes(given.truncated))
     else:
         with indexed_as_given(data, model):
@@ -99,7 +105,7 @@ def fit(
         method, model, observations, cumulative, expected=expected, sheppard=sheppard
     )
     coords, found, covariance, loglik = _in_blocks(estimator, model, observations)
-    single = not (isinstance(given, Grouped) and given.counts.ndim == 2)
+    single = batch is None
     if single and not found[0]:
         raise failure(method, model, observations, coords)
     blank = np.where(found, 1.0, np.nan)
@@ -115,8 +121,9 @@ def fit(
     def shaped(values: Array) -> float | Array:
         return float(values[0]) if single else read_only(values)
 
+    notes += _data_cautions(observations, method, single)
     if single:
-        notes += _cautions(model, observations, method, coords, errors)
+        notes += _regularity_cautions(model, observations, method, coords, errors)
     elif not found.all():
         notes += (f"{np.count_nonzero(~found)} of the {len(found)} tables have no estimate.",)
     return Fit(
@@ -128,10 +135,11 @@ def fit(
         read_only(natural[0] if single else natural),
         shaped(loglik * blank),
         True if single else read_only(found),
-        shaped(observations.total),
+        shaped(np.asarray(batch.n, float) if batch else observations.total),
         step,
         remarks + notes,
         Fitting(model, observations, estimator, coords * blank, covariance),
+        Batch(batch.names, coords, refused) if batch else None,
     )
 
 
@@ -195,19 +203,18 @@ def _intervals(
     return (as_table(data) if method != "mle" else None) or data, step, notes
 
 
-def _cautions(
-    model: Model, data: Observations, method: str, coords: Array, errors: Array
-) -> tuple[str, ...]:
+def _data_cautions(data: Observations, method: str, single: bool) -> tuple[str, ...]:
     notes = []
     if len(data.counts):
         infinite, (lower, upper), counts = np.isinf(data.points), data.ends, data.counts
-        share = counts[infinite[lower] | infinite[upper]].sum() / data.total[0]
-        if share > 0.5:
+        share = (counts * (infinite[lower] | infinite[upper])).sum(axis=0) / data.total
+        if mostly := np.count_nonzero(share > 0.5):
+            many = f"{share[0]:.0%}" if single else f"In {mostly} of the {len(share)} tables, most"
             notes.append(
-                f"{share:.0%} of the observations are in open classes, so the fit rests mostly on "
+                f"{many} of the observations are in open classes, so the fit rests mostly on "
                 "the shape that the family assumes there."
             )
-        if np.count_nonzero(counts % 1) or np.count_nonzero(data.weights % 1):
+        if np.count_nonzero(counts != np.rint(counts)) or np.count_nonzero(data.weights % 1):
             notes.append(
                 "The counts are not whole numbers. Standard errors hold only if their total is "
                 "the number of independent observations."
@@ -217,6 +224,13 @@ def _cautions(
             "An open class is taken to be as wide as its neighbour. "
             "The errors leave out this method's bias."
         )
+    return tuple(notes)
+
+
+def _regularity_cautions(
+    model: Model, data: Observations, method: str, coords: Array, errors: Array
+) -> tuple[str, ...]:
+    notes = []
     if np.isnan(errors).any():
         notes.append(
             "There are no standard errors, as the likelihood is not regular at this estimate."

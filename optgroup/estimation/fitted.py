@@ -1,13 +1,15 @@
 """The result of a fit."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array, Seed, quiet
+from optgroup.data.grouped import Label, table_labels
+from optgroup.estimation.batches import Batch, reason_notes, tables_shown
 from optgroup.estimation.methods import METHODS
 from optgroup.estimation.uncertainty import derived, extrapolation
 from optgroup.estimation.uncertainty.inference import Fitting, as_request, infer
@@ -40,6 +42,32 @@ class Fit(Result):
     resolution: float | None
     notes: tuple[str, ...]
     _fitting: Fitting
+    _tables: Batch | None = None
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """The names of the tables in a batch, if they have any."""
+        return self._tables.names if self._tables else None
+
+    @property
+    def reasons(self) -> dict[Label, str]:
+        """For each table in a batch that has no estimate, by name or else by number, why not."""
+        return self._reasons(np.size(self.converged))
+
+    def _reasons(self, count: int) -> dict[Label, str]:
+        """Of the first tables only, as a large simulation may have thousands to explain."""
+        if not self._tables:
+            return {}
+        labels, (model, data) = table_labels(self.names, count), self._fitting[:2]
+        failed = np.flatnonzero(~self.converged[:count]).tolist()
+        return {labels[i]: self._tables.reason(i, self.method, model, data) for i in failed}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The public fields, ready for JSON. A batch adds its `names` and `reasons`."""
+        if not self._batch:
+            return super().to_dict()
+        reasons = {str(label): reason for label, reason in self.reasons.items()}
+        return super().to_dict() | {"names": self.names and list(self.names), "reasons": reasons}
 
     @property
     def distribution(self) -> Any:
@@ -69,7 +97,7 @@ class Fit(Result):
         """
         request = as_request(level, method, simulations, rng, executor)
         found = infer(self._fitting, derived.parameters(self._fitting.model), request, self._batch)
-        return parameter_intervals(self._title, found, self._batch)
+        return replace(parameter_intervals(self._title, found, self._batch), _names=self.names)
 
     @quiet
     def quantile(
@@ -159,7 +187,7 @@ class Fit(Result):
     def _derived(self, found: Inference, notes: tuple[str, ...], several: bool) -> DerivedValue:
         notes += extrapolation.truncation_note(self._fitting.data)
         found = found._replace(notes=found.notes + notes)
-        return derived_value(self._title, found, self._batch, several)
+        return replace(derived_value(self._title, found, self._batch, several), _names=self.names)
 
     @property
     def _batch(self) -> bool:
@@ -172,15 +200,23 @@ class Fit(Result):
     def _summary(self) -> Summary:
         title = self._title
         if self._batch:
-            columns = {**self.params, **{f"stderr {k}": v for k, v in self.stderr.items()}}
-            columns |= {"loglik": self.loglik, "converged": self.converged}
-            rows = list(zip(*(values.tolist() for values in columns.values()), strict=True))
-            shown = Table(tuple(columns), rows[:10], "The first 10" if len(rows) > 10 else "")
-            return Summary(
-                title, [("Tables", len(rows))], [shown], self.notes, Table(tuple(columns), rows)
-            )
+            return self._batch_summary()
         rows = [(name, value, self.stderr.get(name)) for name, value in self.params.items()]
         held = [name for name in self.params if name not in self.estimate]
         facts = [("Observations", self.n), ("Log-likelihood", self.loglik)]
         facts += [("Held known", ", ".join(held))] if held else []
         return Summary(title, facts, [Table(("parameter", "estimate", "stderr"), rows)], self.notes)
+
+    def _batch_summary(self) -> Summary:
+        columns = {**self.params, **{f"stderr {k}": v for k, v in self.stderr.items()}}
+        columns |= {"loglik": self.loglik, "converged": self.converged}
+        plain = list(zip(*(values.tolist() for values in columns.values()), strict=True))
+        count, heading = tables_shown(self.names, len(plain))
+        labels, reasons = table_labels(self.names, count), self._reasons(count)
+        rows = [(label, self.n[i], *plain[i]) for i, label in enumerate(labels)]
+        shown, main = Table(("table", "n", *columns), rows, heading), Table(tuple(columns), plain)
+        if self.names:
+            explained = [(*row, reasons.get(row[0])) for row in rows]
+            main = Table((*shown.columns, "reason"), explained)
+        notes = [*self.notes, *reason_notes("estimate", reasons)]
+        return Summary(self._title, [("Tables", len(plain))], [shown], notes, main)

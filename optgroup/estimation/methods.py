@@ -49,6 +49,11 @@ def estimator_for(
         )
     if method == "mle" or not model.free:
         return MaximumLikelihood(model, expected)
+    if data.row_windows:
+        raise InputError(
+            f"the {method} method cannot allow for rows with their own entry times or windows; "
+            "use the method mle"
+        )
     if method in FROM_QUANTILES:
         if cumulative is None or not data.is_sample:
             raise InputError(

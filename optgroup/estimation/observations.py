@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +22,19 @@ def _nothing() -> Array:
     return np.empty((0, 1))
 
 
+class Spans(NamedTuple):
+    """The intervals that `ends` picks from a column of `points`."""
+
+    points: Array
+    ends: Ends
+
+
 @dataclass(frozen=True, eq=False)
 class Observations:
     """Weighted exact values, and counts in the intervals that `ends` picks from `points`.
 
-    An array with one column is shared by the whole batch.
+    An array with one column is shared by the whole batch. Where rows were seen through different
+    windows, `row_windows` has one for each row, in the order of `bounds`, and `window` spans all.
     """
 
     exact: Array = field(default_factory=_nothing)
@@ -34,6 +43,7 @@ class Observations:
     counts: Array = field(default_factory=_nothing)
     ends: Ends = CONSECUTIVE
     window: Window | None = None
+    row_windows: Spans | None = None
 
     @property
     def is_table(self) -> bool:
@@ -73,12 +83,24 @@ class Observations:
 
     def bounds(self) -> tuple[Array, Array, Array]:
         """The lower end, upper end and count of every row, exact or not."""
+        lower, upper = (self._stacked(self.exact, self.points[end]) for end in self.ends)
+        return lower, upper, self._stacked(self.weights, self.counts)
 
-        def stacked(*parts: Array) -> Array:
-            return np.concatenate([np.broadcast_to(p, (len(p), self.batch)) for p in parts])
+    def _stacked(self, *parts: Array) -> Array:
+        return np.concatenate([np.broadcast_to(p, (len(p), self.batch)) for p in parts])
 
-        lower, upper = (stacked(self.exact, self.points[end]) for end in self.ends)
-        return lower, upper, stacked(self.weights, self.counts)
+    def windows(self) -> tuple[Array, Ends, Array]:
+        """The points, ends and counts of the windows of truncated data: one, or one a row."""
+        if self.row_windows:
+            return *self.row_windows, self._stacked(self.weights, self.counts)
+        return np.array(self.window)[:, None], (slice(1), slice(1, 2)), self.total[None]
+
+    def visible(self, support: Window) -> tuple[Array, Array]:
+        """The ends of the range in which the rows could be seen: numbers, or one for each row."""
+        if not self.row_windows:
+            return self.window or support
+        points, (lower, upper) = self.row_windows
+        return points[lower, 0], points[upper, 0]
 
     def occupied(self) -> tuple[Array, Array, Array]:
         """The `bounds` of one data set, without its empty rows."""

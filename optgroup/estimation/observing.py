@@ -15,9 +15,10 @@ from optgroup.data.grouped import Window
 from optgroup.data.lazy import LazySample, Sample, as_batch
 from optgroup.data.series import is_column
 from optgroup.errors import InputError
-from optgroup.estimation.observations import Observations, of_sample, possible_range
+from optgroup.estimation.observations import Observations, Spans, of_sample, possible_range
 from optgroup.families import Model
 
+NO_COUNTS = "every count is 0; the table needs at least one observation"
 _SAME = 16 * np.finfo(float).eps
 
 
@@ -104,7 +105,7 @@ def _of_table(table: Grouped, model: Model) -> Observations:
     lower, upper, window = _visible(table.truncated, model)
     counts = np.atleast_2d(table.counts).T
     if table.counts.ndim == 1 and not counts.any():
-        raise InputError("every count is 0; the table needs at least one observation")
+        raise InputError(NO_COUNTS)
     edges = np.concatenate([[lower], np.minimum(np.maximum(table.edges, lower), upper), [upper]])
     for end in (lower, upper):
         # A computed end of the support, such as exp(log(10)), must not leave a sliver of a class.
@@ -124,7 +125,8 @@ def _of_table(table: Grouped, model: Model) -> Observations:
 
 
 def _of_intervals(data: Intervals, model: Model) -> Observations:
-    least, most, window = _visible(data.truncated, model)
+    support = possible_range(model)
+    least, most = np.broadcast_arrays(*(np.clip(e, *support) for e in data.truncated or support))
     if not data.counts.any():
         raise InputError("every count is 0; give at least one observation")
     exact = (data.counts > 0) & (data.lower == data.upper)
@@ -132,11 +134,32 @@ def _of_intervals(data: Intervals, model: Model) -> Observations:
     _refuse_outside(np.where(exact, data.lower, np.nan), model, "lower")
     lower, upper = np.clip(data.lower, least, most), np.clip(data.upper, least, most)
     _refuse_impossible(data.lower, data.upper, wide & (lower == upper), model)
-    points, places = np.unique(np.append(lower[wide], upper[wide]), return_inverse=True)
-    pairs, rows = np.unique(places.reshape(2, -1), axis=1, return_inverse=True)
-    counts = np.bincount(rows.ravel(), data.counts[wide], pairs.shape[1]).astype(float)
-    weights = data.counts[exact, None].astype(float)
-    ends = (pairs[0], pairs[1])
+    # Rows are merged only if their windows agree too.
+    windows = np.array([least, most]).reshape(2, -1)
+    varied = bool((windows != windows[:, :1]).any())
+    columns = np.array([lower, upper, *(windows if varied else ())])
+    points, places = np.unique(columns[:, wide], return_inverse=True)
+    distinct, rows = np.unique(places.reshape(len(columns), -1), axis=1, return_inverse=True)
+    counts = np.bincount(rows.ravel(), data.counts[wide], distinct.shape[1]).astype(float)
+    merged, row_windows = points[distinct], None
+    if varied:
+        windows = np.concatenate([windows[:, exact], merged[2:]], axis=1)
+        row_windows = _spans(windows)
+    hull = (float(windows[0].min()), float(windows[1].max()))
+    classes = _spans(merged[:2])
     return Observations(
-        data.lower[exact, None], weights, points[:, None], counts[:, None], ends, window
+        data.lower[exact, None],
+        data.counts[exact, None].astype(float),
+        classes.points,
+        counts[:, None],
+        classes.ends,
+        hull if varied or hull != support else None,
+        row_windows,
     )
+
+
+def _spans(ends: Array) -> Spans:
+    """From a row of lower ends and a row of upper ones, with each point once."""
+    points, places = np.unique(ends, return_inverse=True)
+    lower, upper = places.reshape(2, -1)
+    return Spans(points[:, None], (lower, upper))

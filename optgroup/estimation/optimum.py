@@ -19,6 +19,8 @@ from optgroup.solver.matrices import diagonal, positive_inverse
 _BLOCK = 25_000
 # The spreads past which a minimum is suspect, and past which it may be only numerical noise.
 _WIDE, _WIDEST = 1e4, 1e8
+# How far, in units, a search among kinks is started again on each side of its first result.
+_KINK_STARTS = np.array([0.03, 0.08, 0.2, 0.5, 1.0])
 
 
 def find_optimum(problem: Likelihood, start: Array | None = None) -> Solution:
@@ -134,6 +136,8 @@ def _climb(problem: Likelihood, starts: Array, near: bool = False) -> Solution:
     if kinked.any() and not law.smooth:
         rows = np.flatnonzero(kinked)
         solution.update(rows, settle_on_kink(by_value, solution.point[:, rows], rows))
+        if data.row_windows and not near:
+            solution.update(rows, _best_kink(by_value, solution.point[:, rows], rows))
     elif isinstance(law, NumericalLaw):
         against = against_an_end(problem, solution.point)
         solution.inverse[..., against] = np.nan
@@ -142,6 +146,16 @@ def _climb(problem: Likelihood, starts: Array, near: bool = False) -> Solution:
             solution.update(rows, settle_on_kink(by_value, solution.point[:, rows], rows))
             solution.status[rows[~against_an_end(problem, solution.point)[rows]]] = Status.STALLED
     return solution
+
+
+def _best_kink(problem: Likelihood, point: Array, rows: Array) -> Solution:
+    """Entry times put dips between the kinks, so that each kink near the best may be a peak."""
+    moves = np.kron(np.eye(len(point)), _KINK_STARTS)
+    moves = np.column_stack([np.zeros(len(point)), moves, -moves])
+    starts = point[:, None] + moves[:, :, None] * problem.units(point, rows)[:, None]
+    tries = moves.shape[1]
+    every = settle_on_kink(problem, starts.reshape(len(point), -1), np.tile(rows, tries))
+    return _best_try(every, tries)
 
 
 def _run(problem: Likelihood, starts: Array, rows: Array | None) -> Solution:
@@ -157,6 +171,11 @@ def _best_of(problem: Likelihood, starts: Array, rows: Array) -> Solution:
     if tries == 1:
         return _run(problem, starts[:, 0], None if count == problem.data.batch else rows)
     every = _run(problem, starts.reshape(size, -1), np.tile(rows, tries))
+    return _best_try(every, tries)
+
+
+def _best_try(every: Solution, tries: int) -> Solution:
+    count = len(every.value) // tries
     chosen = _merit(every).reshape(tries, count).argmin(axis=0) * count + np.arange(count)
     return Solution(*(values[..., chosen] for values in every))
 

@@ -1,5 +1,6 @@
 """The objectives that estimators hand to the solver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from operator import add
@@ -58,7 +59,7 @@ class Likelihood:
             parts.append((weights, value, score, -hessian(weights) if hessian and free else None))
         spans = [(data.points, data.ends, data.counts, 1)] if len(data.counts) else []
         if data.window:
-            spans.append((np.array(data.window)[:, None], (slice(1), slice(1, 2)), total[None], -1))
+            spans.append((*data.windows(), -1))
         for points, ends, counts, sign in spans:
             terms = cells(law, points, coords, free, ends, counts)
             weights = shaped_like(counts if sign > 0 else -counts, terms.probability)
@@ -72,7 +73,13 @@ class Likelihood:
         if len(bends) == len(parts):
             return Evaluation(value, gradient, reduce(add, bends) / total, True)
         offset = parts.pop()[2] if data.window else 0.0
-        products = sum(outer_sum(score - offset, weights) for weights, _, score, _ in parts)
+        offsets: Sequence[Array] = [offset] * len(parts)
+        if data.row_windows:
+            offsets = np.split(offset, [len(data.exact)][: len(parts) - 1], axis=1)
+        products = sum(
+            outer_sum(score - window_score, weights)
+            for (weights, _, score, _), window_score in zip(parts, offsets, strict=True)
+        )
         return Evaluation(value, gradient, products / total, False)
 
     def scores(self, coords: Array) -> tuple[Array, Array]:
@@ -83,7 +90,8 @@ class Likelihood:
             parts.append(cells(law, data.points, coords, free, data.ends, data.counts).score)
         scores = np.concatenate(parts, axis=1)
         if data.window:
-            scores -= cells(law, np.array(data.window)[:, None], coords, free).score
+            points, ends, _ = data.windows()
+            scores -= cells(law, points, coords, free, ends).score
         return scores, data.bounds()[2]
 
 

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from optgroup.arrays import Seed, as_choice, as_generator, as_whole, quiet
 from optgroup.data import Data, Grouped, Intervals, as_data
+from optgroup.data.grouped import is_batch
 from optgroup.data.lazy import Sample, thinned
 from optgroup.data.rounding import Habit, stated
 from optgroup.errors import EstimationError, InputError
@@ -24,7 +26,8 @@ from optgroup.estimation.observing import indexed_as_given, observe
 from optgroup.estimation.recording import Recording
 from optgroup.families import FamilyLike, Model, Params, fitting_model, resolve
 from optgroup.families.catalog import BUILT_IN
-from optgroup.goodness.comparison import Comparison, ranked
+from optgroup.goodness.batches import each_compared
+from optgroup.goodness.comparison import NOT_TRIED, Comparison, ranked
 from optgroup.goodness.null import NULL_LAWS
 from optgroup.goodness.pooling import checked_pool
 from optgroup.goodness.statistics import STATISTICS
@@ -55,20 +58,19 @@ def compare(
     pool: float | None = None,
     rng: Seed = None,
     executor: Executor | None = None,
-) -> Comparison:
+) -> Comparison | Any:
     """Fit several families to the same data, rank them by AIC, and test each.
 
     `families` is a list, or a dict that names them; by default, the usual built-in ones whose
     support holds the data. `known` maps a family's name to the values to hold fixed in it.
     `resolution` and `rounding` apply to all alike. The other options are those of goodness_of_fit.
+    For a batch, `.family` names each table's best, and `.results` has its comparison.
 
     >>> table = Grouped([400, 240, 140, 90, 130], [0, 1, 2, 3, 4, float("inf")])
     >>> compare(table, ["rayleigh", "exponential", "weibull"]).best.family
     'exponential'
     """
     given, reading = as_data(data)
-    if isinstance(given, Grouped) and given.counts.ndim == 2:
-        raise InputError("compare takes one table at a time; pass a single row of the counts")
     statistic = as_choice(statistic, STATISTICS, "statistic")
     null = as_choice(null, NULL_LAWS, "null law")
     simulations = as_whole(simulations, "simulations", 1, MAX_SIMULATIONS)
@@ -81,8 +83,23 @@ def compare(
             "leave them out"
         )
     check_executor(executor)
-    seed = int(as_generator(rng).integers(2**63))
     candidates = _candidates(families, known)
+    if is_batch(given):
+        # An iterator of families can be read only once.
+        listed = None if families is None else {name: f for name, (f, _) in candidates.items()}
+        one = partial(
+            compare,
+            families=listed,
+            known=known,
+            statistic=statistic,
+            null=null,
+            simulations=simulations,
+            resolution=resolution,
+            pool=pool,
+            executor=executor,
+        )
+        return each_compared(given, one, rng)
+    seed = int(as_generator(rng).integers(2**63))
     habit, notes = _common_habit(given, candidates, rounded)
     # Intervals are widened by each fit and test; a sample's habit is settled here, once.
     how: dict[str, Any] = {"rounding": rounding}
@@ -92,9 +109,7 @@ def compare(
             name: (f, m) for name, (f, m) in candidates.items() if _holds(given, m, habit, rounded)
         }
         if held and (others := [name for name in candidates if name not in held]):
-            notes.append(
-                f"Not tried, as their support does not hold the data: {', '.join(others)}."
-            )
+            notes.append(f"{NOT_TRIED}: {', '.join(others)}.")
         candidates = held or candidates
 
     fits, tests = {}, {}

@@ -1,12 +1,14 @@
 """The result of comparing families."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
+from optgroup.estimation.batches import by_text
 from optgroup.estimation.fitted import Fit
 from optgroup.goodness.result import GoodnessOfFit
 from optgroup.goodness.statistics import STATISTICS
 from optgroup.report import Result, Summary, Table, number, shown_pvalue, shown_statistic
+
+NOT_TRIED = "Not tried, as their support does not hold the data"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +49,12 @@ class Comparison(Result):
         shown: list[tuple[object, ...]] = []
         for rank in self.ranking:
             name, fit, test = rank.family, self.fits[rank.family], self.tests.get(rank.family)
-            values = ", ".join(f"{key} = {number(v, 5)}" for key, v in fit.params.items())
+            values = brief_values(fit)
             scores = (rank.loglik, rank.aic, rank.delta_aic)
             verdict = (test.statistic, test.df, test.pvalue) if test else (None,) * 3
             reason = self.untested.get(name)
             rows.append((name, rank.parameters, *scores, *verdict, values, reason))
-            short = _brief(test) if test else verdict
+            short = brief_verdict(test) if test else verdict
             rounded = (round(score, 2) for score in scores)
             shown.append((name, rank.parameters, *rounded, *short * bool(self.tests), values))
         rows += [(name, *(None,) * 8, reason) for name, reason in self.unfitted.items()]
@@ -69,8 +71,14 @@ class Comparison(Result):
         )
 
 
-def _brief(test: GoodnessOfFit) -> tuple[float, int, float]:
-    return shown_statistic(test.statistic, 4), test.df, shown_pvalue(test.pvalue, test._drawn(), 3)
+def brief_values(fit: Fit) -> str:
+    return ", ".join(f"{key} = {number(value, 5)}" for key, value in fit.params.items())
+
+
+def brief_verdict(result: GoodnessOfFit, name: str | None = None) -> tuple[float, int, float]:
+    """A statistic, by default the first, with its degrees of freedom and p-value, in few digits."""
+    test, drawn = result.tests[name] if name else result._first, result._drawn(name)
+    return shown_statistic(test.statistic, 4), test.df, shown_pvalue(test.pvalue, drawn, 3)
 
 
 def ranked(
@@ -100,10 +108,10 @@ def ranked(
     ]
     notes = notes + [
         note if len(names) == len(order) else f"For {', '.join(names)}: {note}"
-        for note, names in _by_text(remarks).items()
+        for note, names in by_text(remarks).items()
     ]
     for title, reasons in (("No fit", unfitted), ("No test", untested)):
-        for reason, names in _by_text(reasons.items()).items():
+        for reason, names in by_text(reasons.items()).items():
             whose = "any family" if names == listed and len(names) > 1 else ", ".join(names)
             notes.append(f"{title} for {whose}: {reason}.")
     if simulated := [name for name in order if name in tests and tests[name].null == "simulated"]:
@@ -114,11 +122,3 @@ def ranked(
         notes.append("The family with the lowest AIC is itself rejected at the 5% level.")
     tests = {name: tests[name] for name in order if name in tests}
     return Comparison(ranking, fits, tests, unfitted, untested, statistic, step, tuple(notes))
-
-
-def _by_text(remarks: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
-    """The families of which each thing is said."""
-    names: dict[str, list[str]] = {}
-    for name, text in remarks:
-        names.setdefault(text, []).append(name)
-    return names

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array
 from optgroup.data import Grouped, Intervals
-from optgroup.data.grouped import amended, as_rounded, truncation_notes
+from optgroup.data.grouped import amended, as_rounded, by_row, truncation_notes
 from optgroup.data.intervals import as_table
 from optgroup.data.lazy import Sample, as_batch
 from optgroup.design.information import checked_boundaries, with_ends
@@ -45,6 +45,12 @@ class Prepared(NamedTuple):
 
 def prepare(data: Sample | Grouped | Intervals, model: Model, options: Options) -> Prepared:
     if isinstance(data, Intervals):
+        if by_row(data.truncated):
+            raise InputError(
+                "these rows have their own entry times or windows, so they share no expected "
+                "counts and no chi-square test applies; use fit, or compare to rank families by "
+                "likelihood, and plot the fit to judge it"
+            )
         data = as_table(data) or data
     if isinstance(data, Grouped):
         prepared = _for_table(data, model, options)
@@ -59,8 +65,6 @@ def prepare(data: Sample | Grouped | Intervals, model: Model, options: Options) 
 
 
 def _for_table(data: Grouped, model: Model, options: Options) -> Prepared:
-    if data.counts.ndim == 2:
-        raise InputError("a test takes one table at a time; pass a single row of the counts")
     placed = options.bins is not None or options.boundaries is not None
     options.rounding.refuse_on_classes()
     if placed or options.rounding.given:

@@ -89,6 +89,11 @@ class GoodnessOfFit(Result):
         test = self.tests[name] if name else self._first
         return self.simulations - self.failed if test.null == "simulated" else 0
 
+    def _estimated(self) -> str:
+        if not self.estimate:
+            return "nothing; all parameters are known"
+        return f"{', '.join(self.estimate)}, by {METHODS[self.method]} from {self._source}"
+
     def _summary(self) -> Summary:
         counts = (self.observed.tolist(), self.expected, map(shown_statistic, self.residuals))
         lines = list(zip(self.edges[:-1], self.edges[1:], *counts, strict=True))
@@ -104,13 +109,10 @@ class GoodnessOfFit(Result):
             for name, t in self.tests.items()
         ]
         tests = Table(("test", "statistic", "df", "p-value", "null law"), rows)
-        found = "nothing; all parameters are known"
-        if self.estimate:
-            found = f"{', '.join(self.estimate)}, by {METHODS[self.method]} from {self._source}"
         facts = [
             ("Observations", self.observed.sum().item()),
             ("Parameters", describe(self.params)),
-            ("Estimated", found),
+            ("Estimated", self._estimated()),
         ]
         if any(test.null == "chernoff-lehmann" for test in self.tests.values()):
             facts.append(

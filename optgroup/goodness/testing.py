@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,13 +20,14 @@ from optgroup.arrays import (
 )
 from optgroup.data import Data, as_data
 from optgroup.data.counting import nudged_boundaries
-from optgroup.data.grouped import checked_counts
+from optgroup.data.grouped import checked_counts, is_batch
 from optgroup.data.lazy import LazySample
 from optgroup.errors import InputError
 from optgroup.estimation.choosing import Resolution, Rounding
 from optgroup.estimation.methods import FROM_QUANTILES, METHODS
 from optgroup.estimation.observing import indexed_as_given
 from optgroup.families import FamilyLike, Names, Params, fitting_model
+from optgroup.goodness.batches import each_tested
 from optgroup.goodness.chi_square import chernoff_lehmann_sf
 from optgroup.goodness.null import NULL_LAWS, null_experiment, simulate, to_simulate
 from optgroup.goodness.pooling import checked_pool
@@ -53,7 +56,7 @@ def goodness_of_fit(
     pool: float | None = None,
     rng: Seed = None,
     executor: Executor | None = None,
-) -> GoodnessOfFit:
+) -> GoodnessOfFit | Any:
     """Test whether a sample or a table comes from a family.
 
     A raw sample is counted in optimal intervals, unless `boundaries` are given. Several
@@ -61,6 +64,7 @@ def goodness_of_fit(
     merges classes whose expected count is below it; by default that is done, to 5, only for a
     table that has gaps or ends short of the support, and 0 means never.
     An `executor` shares out a simulation, with the same result for the same `rng`.
+    For a batch, `.statistic`, `.df` and `.pvalue` are arrays, and `.results` has each table's test.
 
     >>> from optgroup import Grouped
     >>> table = Grouped([460, 540], [-np.inf, 0, np.inf])
@@ -79,6 +83,24 @@ def goodness_of_fit(
     model = fitting_model(family, known, estimate)
     rounded, pool = Rounding.checked(resolution, rounding), checked_pool(pool)
     given, reading = as_data(data)
+    if is_batch(given):
+        test = partial(
+            goodness_of_fit,
+            family=family,
+            statistic=names,
+            known=model.known,
+            estimate=model.free_names,
+            bins=bins,
+            boundaries=boundaries,
+            method=method,
+            null=null,
+            simulations=simulations,
+            resolution=resolution,
+            rounding=rounding,
+            pool=pool,
+            executor=executor,
+        )
+        return each_tested(given, test, rng)
     points = None if boundaries is None else nudged_boundaries(data, boundaries)
     with indexed_as_given(data, model):
         prepared = prepare(given, model, Options(names, method, bins, points, rounded, pool))

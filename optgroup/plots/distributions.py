@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from optgroup.data import Grouped, Intervals
+from optgroup.data.grouped import Windows, by_row
 from optgroup.data.intervals import as_table
 from optgroup.estimation.fitted import Fit
 from optgroup.estimation.group import GroupedSample
@@ -21,8 +22,6 @@ from optgroup.report import pvalue_phrase
 _FAMILIES_SHOWN = 4
 # Rounded or censored values in more classes than this are too thin for a histogram.
 _MOST_CLASSES = 60
-
-Window = tuple[float, float] | None
 
 
 def draw_table(table: Grouped, ax: Axes) -> None:
@@ -71,24 +70,32 @@ def _member(fit: Fit) -> Member:
     return Member(fit._fitting.model.law, fit.params, fit._fitting.data.window)
 
 
-def _seen(window: Window) -> str:
+def _seen(window: Windows | None) -> str:
+    if by_row(window):
+        return ", truncated by row"
     return f", truncated to ({window[0]:g}, {window[1]:g})" if window else ""
 
 
 def _draw_data(ax: Axes, title: str, fit: Fit, fits: Mapping[str, Member]) -> None:
     """The observations as the fit took them."""
     data = fit._fitting.data
-    title += _seen(data.window)
+    window = data.window and data.visible(data.window)
+    title += _seen(window)
     if data.is_table and (fit.resolution is None or len(data.counts) <= _MOST_CLASSES):
         draw_histogram(ax, title, data.points[:, 0], data.counts[:, 0], fits)
     else:
-        _draw_rows(ax, title, Intervals(*(column[:, 0] for column in data.bounds())), fits)
+        lower, upper, counts = (column[:, 0] for column in data.bounds())
+        if data.row_windows:
+            draw_empirical(ax, title, lower, upper, counts, fits, window)
+        else:
+            _draw_rows(ax, title, Intervals(lower, upper, counts), fits)
 
 
 def _draw_rows(ax: Axes, title: str, data: Intervals, fits: Mapping[str, Member]) -> None:
     table = as_table(data)
     if table is None or len(table.counts) > _MOST_CLASSES:
-        draw_empirical(ax, title, data.lower, data.upper, data.counts, fits)
+        windows = data.truncated if by_row(data.truncated) else None
+        draw_empirical(ax, title, data.lower, data.upper, data.counts, fits, windows)
         return
     # The rest of the support is an empty class, in which the fit may expect something.
     least, most = next(iter(fits.values())).ends if fits else table.edges[[0, -1]]

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from optgroup.arrays import Array
+from optgroup.data.grouped import Windows
 from optgroup.errors import InputError
 from optgroup.plots import style
 from optgroup.plots.scales import Member, beyond, scale_for, view_of
@@ -16,12 +17,19 @@ _LEVELS = 4000
 
 
 def draw_empirical(
-    ax: Axes, title: str, lower: Array, upper: Array, counts: Array, fits: Mapping[str, Member]
+    ax: Axes,
+    title: str,
+    lower: Array,
+    upper: Array,
+    counts: Array,
+    fits: Mapping[str, Member],
+    windows: Windows | None = None,
 ) -> None:
+    """`windows` are those of the rows, where they differ."""
     seen = np.append(lower[counts > 0], upper[counts > 0])
     if not (seen := seen[np.isfinite(seen)]).size:
         raise InputError("no observation has a finite end, so there is nothing to draw")
-    steps = _thinned(turnbull(lower, upper, counts))
+    steps = _thinned(turnbull(lower, upper, counts, windows))
     rises = np.searchsorted(steps.cdf, [0.25, 0.5, 0.75])
     first, median, third = np.clip(steps.upper[rises], seen.min(), seen.max())
     scale = scale_for(seen, median)
@@ -37,7 +45,7 @@ def draw_empirical(
     stairs = style.line(
         ax, np.r_[ends[0], x, ends[1]], np.r_[0, y, 1], "observed", color=style.INK, linewidth=1.1
     )
-    name = "Turnbull estimate" if (lower < upper).any() else "Observed"
+    name = "Turnbull estimate" if windows or (lower < upper).any() else "Observed"
     name += " (not converged)" * (not steps.converged)
     key: style.Key = [(stairs, f"{name}, n = {counts.sum():.10g}")]
     if (boxed := wide & (steps.cdf - before > 1e-4)).any():

@@ -12,11 +12,13 @@ from optgroup.curves.quantal.fitted import QuantalFit
 from optgroup.curves.squares.fitted import CurveFit, Report
 from optgroup.curves.squares.groups import GroupFits
 from optgroup.data import Grouped, Intervals
+from optgroup.data.grouped import is_batch
 from optgroup.design.result import Grouping
 from optgroup.design.tables import FRAME_KEY, GroupingRows
 from optgroup.errors import InputError
 from optgroup.estimation.fitted import Fit
 from optgroup.estimation.group import GroupedSample
+from optgroup.goodness.batches import BatchComparisons, BatchTests
 from optgroup.goodness.comparison import Comparison
 from optgroup.goodness.planning.result import Power
 from optgroup.goodness.result import GoodnessOfFit
@@ -50,6 +52,9 @@ _DRAWN = (
 
 
 def painter_of(result: object) -> Painter:
+    if isinstance(result, BatchTests | BatchComparisons):
+        label = next(iter(result.results))
+        raise InputError(f"a batch has no picture; draw one table's, such as .results[{label!r}]")
     if _is_batch(result):
         raise InputError(f"a batch has no picture, so give one data set at a time; {_DRAWN}")
     for kind, painter in _PAINTERS.items():
@@ -63,4 +68,4 @@ def painter_of(result: object) -> Painter:
 def _is_batch(result: object) -> bool:
     if isinstance(result, Fit | QuantalFit | CountFit):
         return np.ndim(result.converged) > 0
-    return isinstance(result, Grouped) and result.counts.ndim > 1
+    return is_batch(result)

@@ -47,7 +47,10 @@ def mean_notes(model: Model, data: Observations, coords: Array) -> tuple[str, ..
     above, below = np.isinf(upper) & np.isfinite(lower), np.isinf(lower) & np.isfinite(upper)
     if not (above | below).any():
         return ()
-    seen = np.diff(law.tails(np.array(data.window), coords)[0])[0] if data.window else 1.0
+    seen = 1.0
+    if data.window:
+        first, last = law.tails(np.array(data.visible(data.window)), coords)[0]
+        seen = last - first
     shares = seen * counts / counts.sum()
     starts, ends = lower[above], -upper[below]
     rising = _running(starts, shares[above] / law.tails(starts, coords)[1])

@@ -1,12 +1,14 @@
 """Estimates with their confidence intervals."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from optgroup.arrays import Array, read_only
+from optgroup.data.grouped import table_labels
+from optgroup.estimation.batches import tables_shown
 from optgroup.report import Result, Summary, Table
 
 INTERVAL_METHODS = {"wald": "Wald", "profile": "profile likelihood", "bootstrap": "BCa bootstrap"}
@@ -39,6 +41,8 @@ class _Intervals(Result):
     notes: tuple[str, ...]
     _subject: str
     _inference: Inference
+    # Of the tables in a batch.
+    _names: tuple[str, ...] | None = field(default=None, kw_only=True)
 
     def _rows(self) -> list[tuple[Any, ...]]:
         """A row for each name, for one data set after another."""
@@ -59,11 +63,12 @@ class _Intervals(Result):
 
     def _summary(self) -> Summary:
         columns, rows, each = ("quantity", *COLUMNS), self._rows(), len(self._inference.names)
-        if len(rows) == each:
+        if len(rows) == each and not self._names:
             return Summary(self._subject, self._facts(), [Table(columns, rows)], self.notes)
-        whole = Table(("table", *columns), [(i // each, *row) for i, row in enumerate(rows)])
-        title = "The first 10 tables" if len(rows) > 10 * each else ""
-        shown = Table(whole.columns, whole.rows[: 10 * each], title)
+        labels = table_labels(self._names, len(rows) // each)
+        whole = Table(("table", *columns), [(labels[i // each], *r) for i, r in enumerate(rows)])
+        count, title = tables_shown(self._names, len(labels))
+        shown = Table(whole.columns, whole.rows[: count * each], title)
         return Summary(self._subject, self._facts(), [shown], self.notes, whole)
 
 
