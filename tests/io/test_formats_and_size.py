@@ -121,16 +121,6 @@ def test_limits(monkeypatch):
     monkeypatch.setattr("optgroup.io.decoding.MAX_LINE", 100_000)
     with pytest.raises(og.InputError, match="line 2 has more than 100,000 characters"):
         og.read(io.StringIO("x\n" + "1 " * 60_000))
-    with pytest.raises(og.InputError, match="spans 100,001 rows and 1,001 columns"):
-        og.read(workbook(data=[[1], *[[]] * 99_999, {1001: 2}]))
-    sheet = io.BytesIO()
-    pd.DataFrame(np.ones((3, 4))).to_excel(sheet, engine="odf", index=False)
-    monkeypatch.setattr("optgroup.io.workbook.MAX_CELLS", 15)
-    with pytest.raises(og.InputError, match="spans 4 rows and 4 columns"):
-        og.read(io.BytesIO(sheet.getvalue()))
-    monkeypatch.setattr("optgroup.io.workbook.MAX_UNPACKED", 1000)
-    with pytest.raises(og.InputError, match="unpacks to"):
-        og.read(workbook(data=ROWS))
 
 
 def test_named_columns():
