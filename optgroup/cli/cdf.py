@@ -158,18 +158,23 @@ def command(
     data = files.load_columns(file, _COLUMNS, optional=optional, text=("group",), blank=("p",))
     if "group" not in data:
         options.refuse_unused("without a column of groups", randomization=randomization or None)
-    result = og.fit_cdf(
-        data["x"],
-        data["p"],
-        family,
-        start=start,
-        known=known,
-        estimate=estimate,
-        bounds=bounds,
-        weights=data.get("weight"),
-        frequencies=data.get("frequency"),
-        groups=data.get("group"),
-    )
+    try:
+        result = og.fit_cdf(
+            data["x"],
+            data["p"],
+            family,
+            start=start,
+            known=known,
+            estimate=estimate,
+            bounds=bounds,
+            weights=data.get("weight"),
+            frequencies=data.get("frequency"),
+            groups=data.get("group"),
+        )
+    except og.InputError as error:
+        # Groups that were run together look like a P that falls.
+        hints = [note for note in files.notes() if "--group" in note and "falls" in str(error)]
+        raise og.InputError(". ".join([str(error), *hints])) from None
     drawing: dict[str, Any] = {"rng": seed}
     drawing |= {} if simulations is None else {"simulations": simulations}
 

@@ -10,17 +10,8 @@ from optgroup.cli import files, options, output
 from optgroup.curves.quantal.intervals import DOSE_METHODS
 from optgroup.curves.quantal.objective import METHODS
 from optgroup.estimation.uncertainty.results import COLUMNS
+from optgroup.io.assay import ROLES, read_assay
 from optgroup.report import Summary, Table
-
-_COLUMNS = {
-    "dose": ("x", "level", "stimulus", "conc", "concentration", "dose1"),
-    "tested": ("n", "total", "trials", "exposed", "treated", "subjects"),
-    "responded": (
-        *("r", "y", "response", "responses", "responders", "events", "successes", "positive"),
-        *("affected", "dead", "deaths", "killed"),
-    ),
-    "dose2": (),
-}
 
 
 def _summary(plain: Summary, doses: Summary) -> Summary:
@@ -39,7 +30,8 @@ def _summary(plain: Summary, doses: Summary) -> Summary:
 @click.command(
     "quantal",
     epilog="FILE has the columns dose,n,responded (and dose2 for a second "
-    "treatment), - for standard input, or example:NAME.",
+    "treatment), - for standard input, or example:NAME. It may instead have dead and alive, a per "
+    "cent, cells such as 2/20, or a row for each animal.",
 )
 @click.argument("file")
 @click.option(
@@ -76,7 +68,7 @@ def _summary(plain: Summary, doses: Summary) -> Summary:
 @options.confidence
 @options.simulations(1999)
 @options.seed
-@files.reading_columns(_COLUMNS)
+@files.reading_columns(ROLES)
 @output.writing
 def command(
     file: str,
@@ -94,7 +86,7 @@ def command(
     """Fit a dose-response curve, with effective doses such as the LD50."""
     if interval != "bootstrap":
         options.refuse_simulation("without --interval bootstrap")
-    columns = files.load_columns(file, _COLUMNS, optional=("dose2",))
+    columns = files.load_with(read_assay, file)
     joint = "dose2" in columns
     if joint:
         options.refuse_unused(
