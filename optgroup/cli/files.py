@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import click
+import numpy as np
 
 import optgroup as og
 from optgroup.arrays import Array
@@ -46,7 +47,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--right-censored": {
         **_CONDITION,
-        "help": "In these rows the true value is above the one given.",
+        "help": "In these rows the true value is above the one given; none if none is.",
     },
     "--left-censored": {
         **_CONDITION,
@@ -80,6 +81,8 @@ def _conditions(texts: Sequence[str]) -> dict[str, list[str]] | None:
     for text in texts:
         # The value may itself be a sign such as <=.
         name, equals, value = text.partition("=")
+        if text.lower() == "none":
+            return {}
         if not (name and equals):
             raise click.BadParameter(f"write NAME=VALUE, as in status=0, not {text!r}")
         conditions.setdefault(name, []).extend(_values(value))
@@ -139,7 +142,7 @@ def cautions() -> list[str]:
     line, *assumed = notes() or [""]
     own = click.get_current_context().meta.get(_OWN_NOTES, ())
     return [
-        *([line] if "missing" in line.rpartition(";")[2] and ";" in line else []),
+        *([line] if re.search(r"\d w(?:as|ere) missing[.;]", line) else []),
         *assumed,
         *own,
     ]
@@ -162,6 +165,9 @@ def load(
     if isinstance(data, og.Grouped):
         return amended(data, truncated=truncated)
     if isinstance(data, og.Intervals):
+        if data.truncated:
+            entry = np.maximum(data.truncated[0], truncated[0])
+            return replace(data, truncated=(entry, np.minimum(data.truncated[1], truncated[1])))
         return replace(data, truncated=truncated)
     return og.Intervals(data, data, truncated=truncated)
 

@@ -1,7 +1,8 @@
-"""Data from files: text, workbooks, Parquet, stored results and the examples in the package.
+"""Data from files and data frames.
 
-`formats` turns a file into rows of cells, `layout` finds the header and the data among them, and
-`plan` picks the columns. `samples`, `tables` and `columns` then read those.
+`formats` turns a source into rows of cells, and `layout` finds the header and the data among them.
+`assigning` gives every column a role. From the roles alone, `records` then builds observations and
+`tables` classes.
 """
 
 from optgroup.io.counting import count

@@ -1,6 +1,7 @@
 """The counts of a table, from counts, shares or running totals, checked against its total."""
 
 import math
+import re
 
 import numpy as np
 
@@ -8,22 +9,28 @@ from optgroup.arrays import Array
 from optgroup.data.numerals import excerpt, unmarked
 from optgroup.errors import InputError
 from optgroup.io import headings
-from optgroup.io.cells import Row, is_missing, not_a_number, number
+from optgroup.io.cells import Row, is_missing, is_spreadsheet_error, not_a_number, number
 from optgroup.io.options import option
+
+_MULTIPLES = re.compile(r"thousand|million|тыс|млн|tsd|(?<![0-9])(?:1[,. ]?)?000s?(?![0-9])", re.I)
 
 
 class Amounts:
     """One column of a table. `notes` gathers what was assumed about it."""
 
-    def __init__(self, place: int, heading: str, mark: str, notes: list[str]) -> None:
+    def __init__(
+        self, place: int, heading: str, mark: str, notes: list[str], role: str | None = None
+    ) -> None:
         self.place, self.heading, self.mark, self.notes = place, heading, mark, notes
-        self.role = headings.role(heading)
+        self.role = headings.role(heading) if role is None else role
 
     def value(self, row: Row) -> float:
         cell = row.at(self.place)
         if cell == "-" and not self.role.startswith("cumulative"):
             self.notes.append("A dash was read as the count 0.")
             return 0.0
+        if is_spreadsheet_error(cell):
+            raise not_a_number(row.line, cell, "a count")
         if is_missing(cell):
             raise InputError(f"line {row.line} has no count; fill it in, with 0 for an empty class")
         value = number(cell, self.mark)
@@ -69,18 +76,21 @@ class Amounts:
                 f"the counts add up to {total:.12g}, not to the sample size {sample_size}; "
                 f"{option('sample_size')} is for a column of shares, headed percent"
             )
-        if {"thousands", "millions", "тыс", "млн"} & set(headings.words(self.heading)):
+        if _MULTIPLES.search(self.heading):
             self.notes.append(f"The counts under {excerpt(self.heading)} were not multiplied out.")
         elif not whole and self.heading.lower() != "count":
             self.notes.append("The counts are not whole numbers, and were taken as weights.")
         return values
 
     def _differences(self, values: Array, rows: list[Row]) -> Array:
-        counts = np.diff(values, prepend=0)
+        """Totals may add up from either end of the table."""
+        way = -1 if values[0] > values[-1] else 1
+        counts = np.diff(values[::way], prepend=0)[::way]
         if (counts < 0).any():
             raise InputError(
-                f"the cumulative column falls at line {rows[int((counts < 0).argmax())].line}; "
-                "let it add up from the first row, or give the count of each class"
+                f"the cumulative column {'falls' if way > 0 else 'rises'} at line "
+                f"{rows[int((counts < 0).argmax())].line}; "
+                "let it add up from one end, or give the count of each class"
             )
         self.notes.append(f"Counts are the differences of the column {excerpt(self.heading)}.")
         return counts

@@ -11,14 +11,19 @@ from optgroup.arrays import Array
 from optgroup.data.label_words import Span, parse_label
 from optgroup.data.numerals import CURRENCY, NUMERAL, excerpt, likely_mark, plain, shown_marks, tidy
 from optgroup.errors import InputError
+from optgroup.io import headings
 from optgroup.io.options import option
 
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "missing", "?", "."}
-    | {"-", "--", "..", "...", "\\n", "#н/д", "н/д", "#nv", "k.a."}
+    | {"*", "-", "--", "..", "...", "\\n", "#н/д", "н/д", "#nv", "k.a."}
 )
 _INFINITE = {"inf", "infinity", "∞"}
 _DECORATION = CURRENCY + "% "
+_SIMPLE = {
+    ".": re.compile(r"-?[0-9]++(?:\.[0-9]++)?+").fullmatch,
+    ",": re.compile("[0-9]++").fullmatch,
+}
 _MONTH = (
     "(?:jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz]|"
     "янв|фев|мар|апр|май|июн|июл|авг|сен|окт|ноя|дек)"
@@ -28,6 +33,9 @@ _DATE = re.compile(
     rf"\d\d?[-. ]{{1,2}}{_MONTH}|{_MONTH}[-. ]\d{{2,4}}",
     re.IGNORECASE,
 )
+_CLOCK = re.compile(r"(?:\d++ days?,? )?\d{1,3}:\d\d(?::\d\d)?(?:[.,]\d++)?(?: ?[ap]m)?", re.I)
+# As in "ND (<0.5)".
+_UNDETECTED = re.compile(r"(?:n\.?d\.?|bdl) ?(?:\((<[^()]++)\)|(<.++))", re.IGNORECASE)
 
 
 class Exact(str):
@@ -48,17 +56,29 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
 
-class Batch(NamedTuple):
+class Batch:
     """Consecutive rows as they were split, which are made tidy only if that is needed."""
 
-    lines: Sequence[int]
-    cells: Sequence[list[str]]
+    def __init__(self, lines: Sequence[int], cells: Sequence[list[str]]) -> None:
+        self.lines, self.cells = lines, cells
 
     def rows(self) -> list[Row]:
         return [
             Row(line, [cell if isinstance(cell, Exact) else tidy(cell) for cell in cells])
             for line, cells in zip(self.lines, self.cells, strict=True)
         ]
+
+
+class Unsplit(Batch):
+    """Whole lines of text with one separator. They are split only if their cells are asked for."""
+
+    def __init__(self, text: str, split: Callable[[], Batch]) -> None:
+        self.text, self._split = text, split
+
+    def __getattr__(self, name: str) -> object:
+        batch = self._split()
+        self.lines, self.cells = batch.lines, batch.cells
+        return getattr(batch, name)
 
 
 @dataclass
@@ -94,9 +114,13 @@ def is_date(cell: str) -> bool:
     return bool(_DATE.fullmatch(cell))
 
 
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell))
+
+
 def number(cell: str, mark: str) -> float | None:
     """The number in a cell, which may have a sign, a currency and a percent sign."""
-    if isinstance(cell, Exact):
+    if isinstance(cell, Exact) or _SIMPLE[mark](cell):
         return float(cell)
     text = cell.removeprefix("'").strip(_DECORATION)
     sign = -1.0 if text.startswith("-") else 1.0
@@ -122,6 +146,8 @@ def is_whole(cell: str) -> bool:
 
 def ends(cell: str, mark: str) -> tuple[float, float] | None:
     """The range of one observation: exact, or censored as in "<0.5", ">10" and "10+"."""
+    if cell[:1].isalpha() and (limit := _UNDETECTED.fullmatch(cell)):
+        cell = limit[1] or limit[2]
     below, above = cell.startswith("<"), cell.startswith(">") or cell.endswith("+")
     if below or above:
         cell = cell[:-1] if cell[0] not in "<>" else cell[1:].removeprefix("=")
@@ -173,16 +199,32 @@ def _written(cells: Iterable[str]) -> list[str]:
 
 def not_a_number(line: int, cell: str, role: str = "") -> InputError:
     found = f"line {line} has {excerpt(cell)}{f' for {role}' if role else ''}"
-    if is_date(cell):
-        return InputError(
-            f"{found}, which is a date; a spreadsheet turns entries such as 5-9 and 1.5 into "
-            "dates, so format the column as text and enter them again"
-        )
     if cell.lower().lstrip("+-") in _INFINITE:
         return InputError(f"{found}; give a finite number")
-    if is_number(cell):
-        return InputError(
-            f"{found}, which has another decimal mark than the rest; correct it, or name the "
-            f"mark with {option('decimal')}"
+    return InputError(f"{found}, {why_no_number(cell)}")
+
+
+def why_no_number(cell: str) -> str:
+    """The cause and the remedy, for a cell that should have been a number."""
+    if is_date(cell):
+        return (
+            "which is a date; a spreadsheet turns entries such as 5-9 and 1.5 into dates, so "
+            "format the column as text and enter them again"
         )
-    return InputError(f"{found}, which is not a number; correct it or remove the line")
+    if is_number(cell):
+        return (
+            "which has another decimal mark than the rest; correct it, or name the mark with "
+            f"{option('decimal')}"
+        )
+    if cell.startswith("#FORMULA!"):
+        return "which is a formula; open the workbook in a spreadsheet program and save it again"
+    if is_clock(cell):
+        return "which is a clock time; give times as numbers, such as seconds"
+    if cell.lower() in headings.UNDETECTED:
+        return "which is not a number; write the limit of detection in its place, as in <0.5"
+    if cell.endswith("*") and is_number(cell[:-1]):
+        return (
+            "which is not a number; if the star marks a censored value, write it as in "
+            f">{cell[:-1]}, and otherwise remove the star"
+        )
+    return "which is not a number; correct it or remove the line"

@@ -52,7 +52,7 @@ def read_columns(
             totals.append(rows.pop())
         cells = {role: [row.at(place) for row in rows] for role, place in places.items()}
         mark, guesses = decimal_mark(
-            grid,
+            layout.grid,
             [cell for role in cells if role not in (*text, *_COUNTS) for cell in cells[role]],
             counts=[cell for role in _COUNTS for cell in cells.get(role, ())],
         )

@@ -1,21 +1,20 @@
 """Counting a file in chunks, in memory that does not grow with it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import cast
 
 from numpy.typing import ArrayLike
 
 from optgroup import data
-from optgroup.arrays import Array
+from optgroup.arrays import Array, is_frame
 from optgroup.data import Grouped
 from optgroup.data.chunks import Chunks
 from optgroup.data.series import missing_notes
 from optgroup.errors import InputError
 from optgroup.io.formats import content
-from optgroup.io.layout import find_layout
-from optgroup.io.options import Options
-from optgroup.io.plan import make_plan
-from optgroup.io.reader import sample_line, sample_of
+from optgroup.io.options import Conditions, Options
+from optgroup.io.reader import records_of, sample_line, with_roles
 from optgroup.io.source import Source, is_source
 
 _NOT_RAW = "this needs the raw values, but the data are already in intervals, or censored"
@@ -34,17 +33,16 @@ class FileSample:
         with content(self.source, self.options) as grid:
             if isinstance(grid, str):
                 raise InputError(_NOT_RAW)
-            layout = find_layout(grid)
-            plan = make_plan(layout, self.options)
-            if not plan.is_sample:
+            layout, roles = with_roles(grid, self.options)
+            if not roles.is_sample:
                 raise InputError(_NOT_RAW)
-            sample = sample_of(layout, plan, self.options)
-            for values, _ in sample.chunks():
-                if sample.censored:
+            records = records_of(layout, roles, self.options)
+            for chunk in records.chunks():
+                if records.censored:
                     raise InputError(_NOT_RAW)
-                yield values
-            self.missing = sample.missing
-            self.report[:] = [sample_line(self.source, sample), *sample.notes()]
+                yield chunk.lower
+            self.missing = records.missing
+            self.report[:] = [sample_line(self.source, records), *records.notes()]
 
 
 def count(
@@ -53,6 +51,7 @@ def count(
     *,
     closed: str = "right",
     column: str | int | None = None,
+    where: Conditions | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -69,11 +68,13 @@ def count(
     >>> count("example:newyork_wind", [10]).n
     153.0
     """
-    options = Options(column, sheet, encoding, separator, decimal)
-    if not is_source(sample):
+    options = Options(column, sheet, encoding, separator, decimal, where=where)
+    framed = is_frame(sample) and (column is not None or where is not None)
+    if not (is_source(sample) or framed):
         options.refuse_unused("unless the sample is a file", *vars(options))
         return data.count(cast(ArrayLike, sample), boundaries, closed=closed)
-    file = FileSample(cast(Source, sample), options)
+    # A column that is named is counted as it stands.
+    file = FileSample(sample, options if column is None else replace(options, right_censored={}))
     table = data.count(Chunks(file), boundaries, closed=closed)
     return Grouped(
         table.counts, table.edges, notes=(*missing_notes(file.missing), *file.report[1:])

@@ -16,7 +16,7 @@ _MARKED = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_CONTROL = tuple(map(chr, (*range(0x09), *range(0x0E, 0x1A), *range(0x1B, 0x20))))
 _HIGH_WORD = re.compile(rb"[A-Za-z\xa8\xb8\xc0-\xff]++")
 
 
@@ -86,7 +86,7 @@ def blocks(texts: Iterable[str]) -> Iterator[str]:
         # Loggers and old disks pad a file's end with NULs.
         text = full.rstrip("\0")
         broken, padded = padded and text.strip(), padded or len(text) < len(full)
-        if broken or _CONTROL.search(text):
+        if broken or any(map(text.__contains__, _CONTROL)):
             raise InputError(
                 "it is not text, a workbook or Parquet; save it as CSV, or name its encoding "
                 f"with {option('encoding')}"

@@ -3,15 +3,17 @@
 import csv
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain, islice
 
 from optgroup.data.numerals import tidy
 from optgroup.errors import InputError
-from optgroup.io.cells import Batch, Grid, as_span, is_missing, is_number, is_value
+from optgroup.io.cells import Batch, Grid, Unsplit, as_span, is_missing, is_number, is_value
 from optgroup.io.options import Options
 from optgroup.io.separators import data_lines, find_separator, is_comment
 
 _Split = Callable[[str], list[str]]
+_HEAD = 1200
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _LIST = re.compile(r"\s*+(?:c\(|(?:(?:np\.)?array\()?\[)([^()\[\]]*+)(?:\]?\)|\])\s*+")
 _PANDAS_FOOTER = re.compile(r"^(?:Name: [^,\n]*+, )?dtype: \w++\s*+\Z", re.MULTILINE)
@@ -20,6 +22,7 @@ _BAR_OR_GAP = re.compile(r" *+\| *+| {2,}+")
 _TOKEN = re.compile(r'"([^"]*+)"|([(\[][^()\[\]]{1,60}+[)\]]|[^ \t]++)')
 _JOINED = re.compile(r"(?<=\S) (?:[-–—]|to|до|bis|à) (?=\S)|(?:(?<=[<>≤≥=])|(?<=than)) ")
 _BARE = re.compile(r"(?:[ \t]*+[-+]?+[0-9][-+0-9.,eE]*+)++[ \t]*+")
+_BUCKET = re.compile(r'^([\w:]*)_bucket\{(.*?)\ble="([^"]*+)"(.*)\} ++(\S++)', re.MULTILINE)
 _COMMENTS = re.compile(r"^ *+(?:#|//).*+", re.MULTILINE)
 
 
@@ -32,6 +35,8 @@ def text_grid(blocks: Iterator[str], options: Options) -> Grid:
     if declared := _DECLARED.match(text):
         text, line = text[declared.end() :], line + 1
         separator = declared[1] if separator is None else separator
+    if buckets := _BUCKET.findall(text + "".join(blocks) if "_bucket{" in text else ""):
+        text, separator = _bucket_table(buckets), "\t"
     if listed := _LIST.fullmatch(text):
         text = listed[1] + "\n"
         separator = "," if separator is None and "," in text else separator
@@ -44,31 +49,48 @@ def text_grid(blocks: Iterator[str], options: Options) -> Grid:
     if separator == "|" and re.search(r"\d {2,}+\d", text):
         # Stata draws a bar after the labels only.
         split = _at_bars_and_gaps
-    batches = _batches(chain([text], blocks), separator, split, line)
+    texts = [text]
+    if later := next(blocks, ""):
+        # Of a long file, only the start needs the close look that the first rows get.
+        cut = len(text) - len(text.split("\n", _HEAD)[-1])
+        whole = text.count('"', 0, cut) % 2 or cut == len(text)
+        texts = [text, later] if whole else [text[:cut], text[cut:], later]
+    batches = _batches(chain(texts, blocks), separator, split, line)
     return Grid(next(batches).rows(), batches, separator, options.decimal, notes)
+
+
+def _bucket_table(buckets: list[tuple[str, ...]]) -> str:
+    """The histograms that Prometheus exports, with a group for each series."""
+    rows = (
+        (f"{name} {(before + after).replace(chr(34), '').strip(',')}".strip(), limit, count)
+        for name, before, limit, after, count in buckets
+    )
+    return "".join("\t".join(row) + "\n" for row in [("series", "le", "cumulative"), *rows])
 
 
 def _batches(
     blocks: Iterator[str], separator: str, split: _Split | None, line: int
 ) -> Iterator[Batch]:
     for block in blocks:
-        if "#" in block or "//" in block:
-            # A quotation mark in a comment opens nothing.
-            block = _COMMENTS.sub(lambda comment: comment[0].replace('"', ""), block)
-        lines = block.split("\n")[:-1]
-        numbers = range(line, line + len(lines))
-        if split:
-            yield Batch(numbers, list(map(split, lines)))
-        elif separator == ", ":
-            yield Batch(numbers, [re.split(", |,$", text) for text in lines])
-        elif not separator:
-            cells = map(_unquoted, lines) if '"' in block else lines
-            yield Batch(
-                numbers, [[c] if t.strip() else [] for c, t in zip(cells, lines, strict=True)]
-            )
-        else:
-            yield _separated(lines, separator, line)
-        line += len(lines)
+        cut = partial(_split_block, block, separator, split, line)
+        yield cut() if split or len(separator) > 1 else Unsplit(block, cut)
+        line += block.count("\n")
+
+
+def _split_block(block: str, separator: str, split: _Split | None, line: int) -> Batch:
+    if "#" in block or "//" in block:
+        # A quotation mark in a comment opens nothing.
+        block = _COMMENTS.sub(lambda comment: comment[0].replace('"', ""), block)
+    lines = block.split("\n")[:-1]
+    numbers = range(line, line + len(lines))
+    if split:
+        return Batch(numbers, list(map(split, lines)))
+    if separator == ", ":
+        return Batch(numbers, [re.split(", |,$", text) for text in lines])
+    if separator:
+        return _separated(lines, separator, line)
+    cells = map(_unquoted, lines) if '"' in block else lines
+    return Batch(numbers, [[c] if t.strip() else [] for c, t in zip(cells, lines, strict=True)])
 
 
 def _at_bars_and_gaps(line: str) -> list[str]:

@@ -1,6 +1,7 @@
 """Telling a file's format from its first bytes, whatever its name."""
 
 import io
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -12,9 +13,10 @@ from optgroup.errors import InputError
 from optgroup.io.cells import Grid
 from optgroup.io.decoding import BLOCK, blocks, decoded
 from optgroup.io.delimited import text_grid
+from optgroup.io.frames import frame_grid, records_grid
 from optgroup.io.options import Options
 from optgroup.io.parquet import parquet_grid
-from optgroup.io.source import Source, opened
+from optgroup.io.source import Source, is_table_object, named, opened
 from optgroup.io.workbook import workbook_grid
 from optgroup.limits import MAX_UNPACKED
 
@@ -26,6 +28,10 @@ _PACKED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 @contextmanager
 def content(source: Source, options: Options) -> Iterator[Grid | str]:
     """The rows of a file, or its text if it is JSON."""
+    if is_table_object(source):
+        with named(source):
+            yield frame_grid(source, options)
+        return
     with opened(source) as stream:
         pieces = _pieces(stream)
         first = next(pieces, b"")
@@ -39,13 +45,17 @@ def content(source: Source, options: Options) -> Iterator[Grid | str]:
         options.refuse_unused("on a file that is not a workbook", "sheet")
         if start.startswith(b"PAR1") and not start[4:].isalnum() and start[4:5] < b"\x20":
             options.refuse_unused("on Parquet", "encoding", "separator")
-            with _rewound(stream, first) as whole:
-                yield parquet_grid(whole, options)
+            with _rewound(stream, first) as file:
+                yield parquet_grid(file, options)
             return
         texts = decoded(chain([first], pieces), options.encoding)
         text = next(texts)
         if text.lstrip("\ufeff \t\r\n").startswith("{"):
             yield "".join(_limited(chain([text.lstrip("\ufeff")], texts)))
+        elif re.match(r"[\ufeff\s]*+\[\s*+\{", text):
+            options.refuse_unused("on JSON", "separator")
+            whole = "".join(_limited(chain([text.lstrip("\ufeff")], texts)))
+            yield records_grid(whole, options)
         else:
             yield text_grid(blocks(chain([text], texts)), options)
 

@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from optgroup.data.numerals import excerpt
 from optgroup.errors import InputError
 from optgroup.io import headings
-from optgroup.io.across import turned
+from optgroup.io.across import class_row, turned
 from optgroup.io.cells import Grid, Row, as_span, is_missing, is_number, is_value, is_whole
 from optgroup.io.header import column_names, extent, first_data, is_twin, mended
 from optgroup.io.options import option
 from optgroup.io.separators import is_comment
+from optgroup.io.sheets.book import address
 
 _FOOTNOTE = re.compile(r"\*|(?:sources?|notes?|источник|примечание|quelle|fuente|nota)\b", re.I)
 _KEYED = re.compile(r"[†‡¹²³⁴⁵⁶⁷⁸⁹]|(?:\d\d?/|[(\[]?\w[)\]])(?: |$)")
@@ -32,6 +33,12 @@ class Layout:
     commented: Row | None = None
     # The columns by which rows were selected.
     selected: tuple[int, ...] = ()
+    condition: str = ""
+    # Whether the headings are classes. Once such a table is turned, `lines` has the line of each
+    # column, and `passed_over` the titles of the columns that were left out.
+    across: bool = False
+    lines: list[int] = field(default_factory=list)
+    passed_over: list[str] = field(default_factory=list)
 
     def title(self, place: int) -> str:
         named = place < len(self.names) and self.names[place]
@@ -57,6 +64,10 @@ class Layout:
                 f"{self.listed(range(self.width))}"
             )
         return place
+
+    def filled(self) -> list[int]:
+        """The columns that hold anything in the first rows."""
+        return sorted({k for row in self.body[:1000] for k, cell in enumerate(row.cells) if cell})
 
     def listed(self, places: Iterable[int]) -> str:
         titles = [self.title(place) for place in places]
@@ -99,6 +110,11 @@ class Layout:
         return bool(marked or (prose and alone and (after_blank or self.footnote)))
 
     def checked(self, row: Row) -> Row:
+        if any(row.cells[self.width :]) and self.grid.sheet:
+            cell = address((row.line - 1, extent(row) - 1))
+            raise InputError(
+                f"the cell {cell} lies beside the table; delete it, or head its column"
+            )
         if any(row.cells[self.width :]):
             raise InputError(
                 f"line {row.line} has {len(row.cells)} fields, not {self.width}; put quotes about "
@@ -130,7 +146,8 @@ def find_layout(grid: Grid) -> Layout:
         raise InputError("no data; give a column of values, or classes with their counts")
     if grid.numbers is None and (upright := turned(rows, grid)):
         grid.head = rows = upright
-    start = 1 if grid.numbers else first_data(rows)
+    across = class_row(rows)
+    start = 1 if grid.numbers else first_data(rows) if across is None else across + 1
     if start >= len(rows):
         raise InputError(
             f"a header but no values: no line from {excerpt(' '.join(rows[-1].filled))} up has "
@@ -138,6 +155,7 @@ def find_layout(grid: Grid) -> Layout:
         )
     widths = sorted(extent(mended(row)) for row in rows[start : start + 1000])
     names = column_names(grid, rows[:start], rows[start : start + 20], widths[len(widths) // 2])
+    names = names if across is None else rows[across].cells[: extent(rows[across])]
     notes = list(grid.notes)
     if skipped := [row for row in rows[: max(start - 1, 0)] if any(map(is_number, row.cells))]:
         notes.append(f"Line {skipped[0].line} is above the header, and was taken as a title.")
@@ -147,9 +165,13 @@ def find_layout(grid: Grid) -> Layout:
             f"Line {second.line} ({excerpt(second.filled[-1])}) was taken as the header, and the "
             "line above it as a title."
         )
-    if start and any(is_number(cell) and not is_whole(cell) for cell in rows[start - 1].cells):
+    if (
+        start
+        and across is None
+        and any(is_number(cell) and not is_whole(cell) for cell in rows[start - 1].cells)
+    ):
         notes.append(f"Line {rows[start - 1].line} has numbers, but was not taken as data.")
-    layout = Layout(grid, names, [], len(names) or widths[-1], notes)
+    layout = Layout(grid, names, [], len(names) or widths[-1], notes, across=across is not None)
     above = rows[start - 1].line if start else 0
     layout.body = list(layout.data(row for row in grid.head if row.line > above))
     if not layout.body:
@@ -177,5 +199,7 @@ def _drop_shares(layout: Layout) -> None:
 def _is_aside(row: Row) -> bool:
     """Whether a row is a comment, or a rule drawn with dashes."""
     filled = row.filled
+    if filled[0][0].isalnum():
+        return False
     ruled = not any(cell.strip("-=:+ ") for cell in filled) and len("".join(filled)) > 2
     return is_comment(filled[0]) or ruled or filled == ["-", "-"]

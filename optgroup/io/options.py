@@ -91,7 +91,7 @@ def _conditions(given: object, name: str) -> dict[Name, tuple[str, ...]] | None:
         several = isinstance(values, Iterable) and not isinstance(values, str)
         texts = tuple("" if v is None else str(v) for v in (values if several else [values]))
         conditions[column] = texts
-    return conditions or None
+    return conditions
 
 
 def option(name: str) -> str:

@@ -1,6 +1,7 @@
-"""The one entry point for files."""
+"""The one entry point for files and data frames."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,15 +10,19 @@ from optgroup.arrays import Array, quiet
 from optgroup.data import Grouped, Intervals
 from optgroup.data.intervals import widened
 from optgroup.data.series import missing_notes
-from optgroup.errors import DataWarning
+from optgroup.errors import DataWarning, InputError
+from optgroup.io.assigning import assign_roles
+from optgroup.io.cells import Grid
 from optgroup.io.formats import content
 from optgroup.io.layout import Layout, find_layout
-from optgroup.io.options import Options
-from optgroup.io.plan import Plan, make_plan
-from optgroup.io.samples import Sample
+from optgroup.io.options import ROLES, Conditions, Name, Options, option
+from optgroup.io.records import Records
+from optgroup.io.roles import Roles
+from optgroup.io.selecting import select_rows
 from optgroup.io.source import Source, name_of
 from optgroup.io.stored import parse_json
-from optgroup.io.tables import read_table
+from optgroup.io.tables import is_stored, read_table
+from optgroup.io.wide import upright
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,15 @@ class Reading:
 def read(
     path: Source,
     *,
-    column: str | int | None = None,
+    column: Name | None = None,
+    lower: Name | None = None,
+    upper: Name | None = None,
+    count: Name | Sequence[Name] | None = None,
+    entry: Name | None = None,
+    group: Name | None = None,
+    right_censored: Conditions | None = None,
+    left_censored: Conditions | None = None,
+    where: Conditions | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -42,18 +55,39 @@ def read(
     floored: bool = False,
     rounding: str | None = None,
 ) -> Array | Grouped | Intervals:
-    """Read text, a workbook, Parquet or a stored result: a path, an open file, "-" or an example.
+    """Read a file (a path, an open file, "-" or an example) or a data frame.
 
     Values give an array, classes with counts give `Grouped`, and censored or overlapping
     observations give `Intervals`. Those two carry what was assumed in `notes`; for an array, one
     `DataWarning` says it. The options are needed only where a file is ambiguous, and the error
-    then names the one to give. Columns and sheets go by name, or by number from 1. With
+    then names them.
+
+    The first six give a column its role, by name or by number from 1; `column` has the values or
+    labels. Several `count` columns, or a `group`, give a batch of tables. `right_censored`,
+    `left_censored` and `where` map a column to a value or a list, as in {"status": 0}. With
     `rounding` "down" (or `floored`) or "up", each value is the lower or upper end of its class.
 
     >>> read("example:newyork_wind")[:3]
     array([ 7.4,  8. , 12.6])
     """
-    options = Options(column, sheet, encoding, separator, decimal, sample_size, floored, rounding)
+    options = Options(
+        column=column,
+        lower=lower,
+        upper=upper,
+        count=count,
+        entry=entry,
+        group=group,
+        right_censored=right_censored,
+        left_censored=left_censored,
+        where=where,
+        sheet=sheet,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        sample_size=sample_size,
+        floored=floored,
+        rounding=rounding,
+    )
     reading = read_file(path, options)
     if options.direction != "nearest" and has_exact_values(reading.data):
         return _in_classes(reading, options.direction)
@@ -79,51 +113,102 @@ def _in_classes(reading: Reading, rounding: str) -> Intervals:
     return replace(rows, notes=(*rows.notes, note))
 
 
+@quiet
 def read_file(source: Source, options: Options) -> Reading:
     with content(source, options) as grid:
         if isinstance(grid, str):
             unused = ("column", "separator", "decimal", "sample_size", "floored", "rounding")
-            options.refuse_unused("on JSON", *unused)
+            options.refuse_unused("on JSON", *unused, *ROLES)
             stored = parse_json(grid)
             return Reading(stored, _table_line(stored, name_of(source)))
-        layout = find_layout(grid)
-        plan = make_plan(layout, options)
-        if not plan.is_sample:
-            table = read_table(layout, plan, options)
-            return Reading(table, _table_line(table, origin(source, layout, plan)))
-        sample = sample_of(layout, plan, options)
-        parts = zip(*sample.chunks(), strict=True)
-        lower, upper = (np.concatenate(part, dtype=float) for part in parts)
-        line = sample_line(source, sample)
-        if not sample.censored:
-            return Reading(lower, line, tuple(sample.notes()), sample.missing)
-        notes = [
-            *sample.notes(),
-            f"Values such as <1 or >9 were taken as censored ({sample.censored:,}).",
-        ]
-        notes += [f"Missing values were left out ({sample.missing:,})."] * bool(sample.missing)
-        return Reading(Intervals(lower, upper, notes=tuple(notes)), line)
+        layout, roles = with_roles(grid, options)
+        if _has_records(layout, roles):
+            return _read_records(source, records_of(layout, roles, options, in_bulk=True))
+        table = read_table(layout, roles, options)
+        return Reading(table, _table_line(table, origin(source, layout, roles)))
 
 
-def sample_of(layout: Layout, plan: Plan, options: Options) -> Sample:
+def with_roles(grid: Grid, options: Options) -> tuple[Layout, Roles]:
+    """The first step: where the data are, and what each column is."""
+    layout = find_layout(grid)
+    select_rows(layout, options)
+    commas = any("," in cell for row in layout.body for cell in row.cells)
+    if is_stored(layout) and grid.separator == "," and not (commas or grid.decimal):
+        # In the form that results are stored in, 1.234 is never a thousand.
+        grid.decimal = "."
+    if layout.across:
+        layout, options = upright(layout, options)
+    return layout, assign_roles(layout, options)
+
+
+def _has_records(layout: Layout, roles: Roles) -> bool:
+    """Whether the rows are observations, and not classes. Raises for roles that are neither."""
+    marked = bool(roles.flags) or roles.entry is not None
+    observed = roles.labels is None and (roles.values is not None or len(roles.classes) != 1)
+    if marked and not observed:
+        raise InputError(
+            "censoring and times of entry apply to values or to two ends, but these rows are "
+            f"classes; name the values with {option('column')}, or leave those options out"
+        )
+    records = observed and (marked or roles.many_rows or not roles.counts)
+    # Two ends with a group and no counts may still be classes, to be tallied.
+    if records and (roles.group is not None or len(roles.counts) > 1):
+        if marked or roles.values is not None:
+            raise InputError(
+                "a batch needs common classes, but these rows are single observations; read one "
+                f"group at a time with {option('where')}, and one column of counts"
+            )
+        return False
+    return records
+
+
+def records_of(layout: Layout, roles: Roles, options: Options, in_bulk: bool = False) -> Records:
     options.refuse_unused("on a sample of values", "sample_size")
-    return Sample(layout, plan.values)
+    return Records(layout, roles, in_bulk)
 
 
-def origin(source: Source, layout: Layout, plan: Plan) -> str:
-    """The file, and the sheet and columns that were used."""
-    places = [place for place in vars(plan).values() if place is not None]
+def _read_records(source: Source, records: Records) -> Reading:
+    chunks = list(records.chunks())
+    lower = np.concatenate([chunk.lower for chunk in chunks], dtype=float)
+    upper = np.concatenate([chunk.upper for chunk in chunks], dtype=float)
+    counts, entry = (
+        None if chunks[0][k] is None else np.concatenate([chunk[k] for chunk in chunks])
+        for k in (2, 3)
+    )
+    roles, notes = records.roles, records.notes()
+    if roles.is_sample and not records.censored:
+        return Reading(lower, sample_line(source, records), tuple(notes), records.missing)
+    if roles.values is None and counts is None:
+        notes.append("With no column of counts, each row was taken as one observation.")
+    notes += [f"Missing values were left out ({records.missing:,})."] * bool(records.missing)
+    window = None if entry is None else (entry, np.inf)
+    data = Intervals(lower, upper, counts, truncated=window, notes=tuple(notes))
+    if roles.is_sample:
+        return Reading(data, sample_line(source, records))
+    return Reading(data, _table_line(data, origin(source, records.layout, roles)))
+
+
+def origin(source: Source, layout: Layout, roles: Roles) -> str:
+    """The file, its sheet and rows, and the columns that were used and those that were not."""
+    used = roles.used
     parts = [f"sheet {layout.grid.sheet!r}"] if layout.grid.sheet else []
-    if places and (layout.names or layout.width > 1):
-        parts.append(f"column{'s' * (len(places) > 1)} {layout.listed(places)}")
-    return name_of(source) + (f" ({', '.join(parts)})" if parts else "")
+    if layout.lines:
+        parts.append("a column for each class")
+    elif used and (layout.names or layout.width > 1):
+        parts.append(f"column{'s' * (len(used) > 1)} {layout.listed(used)}")
+    if layout.condition:
+        parts.append(f"rows where {layout.condition}")
+    unused = roles.unused(layout)
+    if passed := [*layout.passed_over[:20], *[layout.listed(unused)] * bool(unused)]:
+        parts.append(f"unused: {', '.join(passed)}")
+    return name_of(source) + (f" ({'; '.join(parts)})" if parts else "")
 
 
-def sample_line(source: Source, sample: Sample) -> str:
-    layout = sample.layout
-    line = f"Read {counted(sample.size, 'value')} from {origin(source, layout, Plan(sample.place))}"
-    if sample.missing and not sample.censored:
-        line += f"; {sample.missing:,} {'was' if sample.missing == 1 else 'were'} missing"
+def sample_line(source: Source, records: Records) -> str:
+    layout = records.layout
+    line = f"Read {counted(records.size, 'value')} from {origin(source, layout, records.roles)}"
+    if records.missing and not records.censored:
+        line += f"; {records.missing:,} {'was' if records.missing == 1 else 'were'} missing"
     if layout.blank_lines and len(layout.body[0].filled) == 1:
         line += "; blank lines were skipped"
     return line + "."

@@ -66,5 +66,4 @@ def select_rows(layout: Layout, options: Options) -> None:
             f"{layout.title(k)} has {shown_values([row.at(k) for row in first])}" for k in places
         )
         raise InputError(f"there is no row where {conditions} ({have}); correct {option('where')}")
-    layout.selected = tuple(places)
-    layout.notes.append(f"Only the rows where {conditions} were read.")
+    layout.selected, layout.condition = tuple(places), conditions

@@ -7,13 +7,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
-from optgroup.arrays import as_choice
+from optgroup.arrays import as_choice, is_frame
+from optgroup.data.series import is_column
 from optgroup.errors import InputError
 
-Source = str | os.PathLike[str] | IO[Any]
+# A path, an open file, or a data frame of any library.
+Source: TypeAlias = str | os.PathLike[str] | IO[Any] | Any
 _EXAMPLE = "example:"
+
+
+def is_table_object(value: object) -> bool:
+    """Whether this is a data frame, or a series that can become one."""
+    return is_frame(value) or (is_column(value) and hasattr(value, "to_frame"))
 
 
 def is_source(value: object) -> bool:
@@ -25,15 +32,34 @@ def is_source(value: object) -> bool:
 def name_of(source: Source) -> str:
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fspath(source)
+    if is_table_object(source):
+        return "the data frame"
     name = getattr(source, "name", None)
     return name if isinstance(name, str) else "the open file"
+
+
+@contextmanager
+def named(source: Source) -> Iterator[None]:
+    """Put the source's name before every error that reading it raises."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name_of(source)}: {error}") from None
 
 
 @contextmanager
 def opened(source: Source) -> Iterator[IO[Any]]:
     """The stream, with the file's name put before every error that reading it raises."""
     if not is_source(source):
-        raise InputError(f"path must be a file's name or an open file, not {type(source).__name__}")
+        raise InputError(
+            f"path must be a file's name, an open file or a data frame, not {type(source).__name__}"
+        )
+    with named(source), _stream(source) as stream:
+        yield stream
+
+
+@contextmanager
+def _stream(source: Source) -> Iterator[IO[Any]]:
     try:
         if not isinstance(source, str | os.PathLike):
             if getattr(source, "closed", False):
@@ -50,13 +76,11 @@ def opened(source: Source) -> Iterator[IO[Any]]:
                 yield stream
     except OSError as error:
         reason = error.strerror or error
-        raise InputError(f"{name_of(source)}: cannot be read ({reason}); check the path") from None
+        raise InputError(f"cannot be read ({reason}); check the path") from None
     except UnicodeError as error:
         raise InputError(
-            f"{name_of(source)}: cannot be decoded ({error}); give the path and the right encoding"
+            f"cannot be decoded ({error}); give the path and the right encoding"
         ) from None
-    except InputError as error:
-        raise InputError(f"{name_of(source)}: {error}") from None
 
 
 def _example(name: str) -> bytes:

@@ -131,7 +131,7 @@ def ods_book(part: IO[bytes]) -> Book:
         found: Rows = {}
         for first, repeats, cells in runs:
             for row in range(first, first + repeats):
-                found[row] = values = []
+                values = found.setdefault(row, [])
                 for column, times, value in cells:
                     values += [""] * (column - len(values))
                     if isinstance(value, _Fault):

@@ -152,7 +152,8 @@ def _packed(
     xml: bytes, unsaved: tuple[bytes, ...]
 ) -> tuple[dict[Position, str], list[Position], bytes]:
     """The faults, the positions of the other cells, and a sheet that has those side by side."""
-    faults, positions, cells = {}, [], []
+    faults, positions = {}, []
+    cells: list[bytes] = []
     for position, attributes, body in _cells(xml):
         if text := _fault(attributes, body, position, unsaved):
             faults[position] = text
