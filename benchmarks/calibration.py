@@ -147,10 +147,11 @@ def families(arguments, pool):
 def habit_row(habit, samples, seed):
     """The level at each size, the most refused, and the power against each alternative."""
     levels = [habits.study(cell, samples, seed) for cell in habits.level_cells(habit)]
-    powers = [habits.study(cell, samples // 5, seed)[0] for cell in habits.power_cells(habit)]
+    cells = habits.power_cells(habit)
+    powers = [f"{habits.study(cell, samples // 5, seed)[0]:.0f}" if cell else "" for cell in cells]
     refused = max(share for _, share in levels)
     figures = [f"{level:.1f}" for level, _ in levels]
-    return [habit, *figures, f"{refused:.1f}", *(f"{power:.0f}" for power in powers)]
+    return [habit, *figures, f"{refused:.1f}", *powers]
 
 
 def recording_habits(arguments, pool):

@@ -156,10 +156,14 @@ class Cell(NamedTuple):
     alternative: str = ""
 
 
+def families_for(habit):
+    return POSITIVE if habit == "a step in the logarithm" else list(LAWS)
+
+
 def level_cells(habit):
     """Five cells: each size, with the families and steps in a rotation that differs by habit."""
     turn = list(HABITS).index(habit)
-    families = POSITIVE if habit == "a step in the logarithm" else list(LAWS)
+    families = families_for(habit)
     return [
         Cell(habit, families[(turn + 3 * k) % len(families)], n, STEPS[(turn + k) % len(STEPS)])
         for k, n in sorted(enumerate(SIZES), key=lambda pair: pair[1])
@@ -167,12 +171,15 @@ def level_cells(habit):
 
 
 def every_cell(habit):
-    families = POSITIVE if habit == "a step in the logarithm" else list(LAWS)
-    return [Cell(habit, *rest) for rest in product(families, sorted(SIZES), STEPS)]
+    return [Cell(habit, *rest) for rest in product(families_for(habit), sorted(SIZES), STEPS)]
 
 
 def power_cells(habit):
-    return [Cell(habit, family, 300, 0.3, name) for name, (family, _) in ALTERNATIVES.items()]
+    """A cell for each alternative, or None where the habit needs positive values."""
+    return [
+        Cell(habit, family, 300, 0.3, name) if family in families_for(habit) else None
+        for name, (family, _) in ALTERNATIVES.items()
+    ]
 
 
 def law_of(cell):

@@ -11,11 +11,13 @@ from importlib.metadata import version
 import designs
 import fits
 import memory
+import reading
 from tabulate import tabulate
 
 PARTS = (
     *(fits.batches, fits.one_table, fits.simulated_null, fits.probit_bootstrap),
     *(designs.normal_designs, designs.scipy_designs, designs.counting, designs.command),
+    reading.reading,
 )
 LIBRARIES = ("numpy", "scipy", "iminuit", "lifelines", "surpyval", "statsmodels")
 

@@ -7,7 +7,7 @@ MAX_SCENARIOS = 100
 MAX_FORMULA = 500
 MAX_FORMULA_DEPTH = 20
 # Characters in a line of a file (pasted numbers may all be on one), bytes in an unpacked workbook
-# or a stored result, and cells in the rectangle that a sheet spans.
+# or a stored result, and cells of a sheet, counting each filled row to its last value.
 MAX_LINE = 20_000_000
 MAX_UNPACKED = 1_000_000_000
 MAX_CELLS = 50_000_000

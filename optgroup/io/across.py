@@ -51,7 +51,7 @@ def class_row(rows: list[Row]) -> int | None:
         below = [other.at(k) for other in rows[place + 1 : place + 3] for k in ranges]
         counts = [cell for cell in below if is_value(cell) or is_missing(cell)]
         fits = ordered and any(map(is_value, counts)) and 2 * len(counts) > len(below)
-        return place if fits and is_value(rows[place + 1].at(ranges[0]) or "0") else None
+        return place if fits else None
     return None
 
 

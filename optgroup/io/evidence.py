@@ -61,15 +61,14 @@ class Column:
             self.role = "share"
         if headings.key(self.name) == "f" and "m" in map(headings.key, layout.names):
             self.role = ""
-        if self._numbers_the_rows():
+        # A first column headed "n" or "number" may only number the rows.
+        if self.loosely_counts and place == 0 and self.counts_rows and len(self.numbers) > 4:
             self.role = "index"
 
-    def _numbers_the_rows(self) -> bool:
-        if not self.counts_rows or self.role == "index":
-            return False
-        if self.role == "count":
-            return self.place == 0 and len(self.numbers) > 4 and not self.words & headings.COUNT
-        return len(self.numbers) > 20 and self.place > 0 and not self.role
+    @property
+    def loosely_counts(self) -> bool:
+        """Whether its heading is one that counts often have, but other things too."""
+        return self.role == "count" and not self.words & headings.COUNT
 
     @cached_property
     def by_row(self) -> list[float]:

@@ -177,7 +177,8 @@ def plain_flag(column: Column, values: Column) -> Flag | None:
 
 def hints_at_flag(column: Column, values: Column) -> bool:
     """Whether a column of yes and no, under any heading, stands beside times."""
-    return _is_logical(column) and not column.constant and headings.is_time(values.name)
+    timed = headings.is_time(values.name) and not values.may_be_groups
+    return timed and _is_logical(column) and not column.constant
 
 
 def late_flag(column: Column) -> Flag | None:

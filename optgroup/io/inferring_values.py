@@ -41,6 +41,7 @@ def by_values(table: Table) -> Roles:
             )
         if not chosen:
             _refuse_unreadable(table, values[0])
+            _refuse_covariate(table, values[0], amounts)
         return beside(table, values[0], counts_among(table, amounts, values))
     if len(values) == 2 and not table.counts_stated and _closes_a_table(*values):
         return beside(table, values[0], (values[1].place,))
@@ -136,9 +137,10 @@ def _refuse_unreadable(table: Table, only: Column) -> None:
     layout = table.layout
     if "stem" in only.words:
         raise InputError("this is a stem-and-leaf display; write out the values, one on each line")
+    serial = only.role == "index" or (only.whole and only.distinct)
     for other in table.others(only):
         cell = other.unreadable
-        if cell is None or (other.may_be_groups and not other.clocked and not only.whole):
+        if cell is None or (other.may_be_groups and not other.clocked and not serial):
             continue
         stamped = other.clocked and not other.words & headings.DURATION
         if stamped and (not (only.whole and only.distinct) or _evenly_timed(other)):
@@ -148,6 +150,22 @@ def _refuse_unreadable(table: Table, only: Column) -> None:
             f"column {layout.title(other.place)} may hold the values, but it has {excerpt(cell)}, "
             f"{why_no_number(cell)}. If {layout.title(only.place)} has the values, give "
             f"{advice(layout, column=only.place)} (column=)"
+        )
+
+
+def _refuse_covariate(table: Table, values: Column, amounts: list[Column]) -> None:
+    """A tally has each kind of row once. If rows repeat, "number" may be something measured."""
+    if not amounts or not amounts[0].loosely_counts:
+        return
+    describing = [c for c in table.others(*amounts) + table.suspects if c.role != "index"]
+    describing = [column for column in describing if column.name and column.cells]
+    rows = list(zip(*(column.every for column in describing), strict=True))
+    if len(describing) > 1 + len(table.suspects) and len(set(rows)) < len(rows):
+        layout, place = table.layout, amounts[0].place
+        picked = advice(layout, column=values.place)
+        raise InputError(
+            f"column {layout.title(place)} may not hold counts, as rows repeat; if it does, give "
+            f"{picked} {advice(layout, count=place)}, and if not, {picked} --count none"
         )
 
 

@@ -49,6 +49,10 @@ def read_table(layout: Layout, roles: Roles, options: Options) -> Grouped | Inte
     titles = [layout.names[place] if layout.names else "" for place in roles.counts]
     names = _names(titles)
     if roles.group is not None:
+        last = rows[-1]
+        unclassed = all(is_missing(last.at(place)) for place in places)
+        if len(rows) > 1 and unclassed and headings.is_total(last.at(roles.group)):
+            notes.append(f"Line {rows.pop().line}, the total of all groups, was left out.")
         rows, names, first = by_group(rows, roles, layout.title(roles.group))
         titles = (titles or ["count"]) * len(names)
         roles = replace(roles, counts=tuple(range(first, first + len(names))))

@@ -156,6 +156,7 @@ ASKED = [
     ("min temp,n|1,4|2,9|3,3", 2, classes([0.5, 1.5, 2.5, 3.5], [4, 9, 3])),
     ("age,M,F|0-2,4,5|2-5,9,6", 0, classes([0, 2, 5], [4, 9])),
     ("day,failures|7,4|14,9|28,3", 1, classes([-INF, 7, 14, 28], [4, 9, 3])),
+    ("t,arm,number|2,a,3|2,a,1|5,b,2", 1, [(2, 2), (2, 2), (5, 5)]),
     ("score,lap|12,1:30|14,2:05", 0, [(12, 12), (14, 14)]),
 ]
 
@@ -189,6 +190,7 @@ def test_following_a_message_gives_the_right_reading(text, place, right):
         ("centre,n|1,4|2.2,9|5.9,3", {}, "not evenly spaced"),
         ("Region,0-9,10-19,20 i więcej|A,1,2,3|B,4,5,6", {}, "więcej"),
         ("Region,0-9,10-19|A,1,2|B,4,x|C,1,1", {}, "line 3 has 'x'"),
+        ("Region,0-9,10-19,20+|A,x,2,3|B,4,5,6", {}, "line 2 has 'x'"),
         ("lower,upper|1,3|2,#N/A", {}, "line 3 has '#N/A'"),
     ],
 )
@@ -204,7 +206,7 @@ def test_what_cannot_be_right_is_refused(text, options, message):
         ("Table 2|code,zone,Total,0-2,2-5,5+,Median|X1,N,16,4,9,3,3.1|X2,S,8,1,0,7,6.2", {}),
         ("zone,0-2,2-5,5+|N,4,9,3|S,1,0,7|Total,5,9,10", {}),
         ("y,zone,0-2,2-5,5+|1,N,4,9,3|1,S,1,0,7|2,N,1,1,1", {"where": {"y": 1}}),
-        ("class,zone,people|0-2,N,4|0-2,S,1|2-5,N,9|5+,N,3|5+,S,7", {}),
+        ("class,zone,people|0-2,N,4|0-2,S,1|2-5,N,9|5+,N,3|5+,S,7|,Total,24", {}),
         ("zone,from,to,n|N,0,2,4|N,2,5,9|N,5,,3|S,0,2,1|S,2,5,0|S,5,,7", {}),
         ("class,N,S|0-2,4,1|2-5,9,0|5+,3,7", {"count": ["N", "S"]}),
         ("lower,upper,count N,count S|0,2,4,1|2,5,9,0|5,inf,3,7", {}),
