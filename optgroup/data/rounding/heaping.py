@@ -1,7 +1,7 @@
 """Samples in which some values were rounded more coarsely than the rest.
 
-The model: each value was recorded on one of a few scales, picked regardless of the value. `base` is
-the finest of them, on which all values lie, or None if the rest are exact.
+The model: each value was recorded on one of a few scales, by chances that vary slowly if at all.
+`base` is the finest of them, on which all values lie, or None if the rest are exact.
 """
 
 from collections.abc import Sequence
@@ -26,6 +26,8 @@ _MOST_SCALES = 4
 _UNITS = (2.54, 0.3048, 1.609344, 1.852, 1.150779, 0.45359237, 28.349523, 3.785412, 5 / 9)
 _CONVERSIONS = (*_UNITS, *(1 / unit for unit in _UNITS), 25.4, 0.0254, 30.48, 1.27)
 _MOST_CELLS = 20_000
+# The values from which a local share is estimated.
+_PER_KNOT = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class Heaps:
             total = total + share * np.maximum(scale.width(x), fine) * self.on(scale, x)
         return total
 
-    def edge(self, threshold: Array, reach: float) -> Array:
+    def edge(self, threshold: Array, reach: float, shares: Array | None = None) -> Array:
         """The true value up to which values are recorded as at most `threshold`, on average.
 
         A mark k stands for the values up to the position k + reach. Where the scales do not share
@@ -67,7 +69,9 @@ class Heaps:
 
         finest, fine = own(self.base), self.finest_width(threshold)
         edge = finest
-        for scale, share in zip(self.scales, self.shares, strict=True):
+        for scale, share in zip(
+            self.scales, self.shares if shares is None else shares, strict=True
+        ):
             edge = edge + share * (own(scale) - finest) * (scale.width(threshold) > fine)
         return edge
 
@@ -86,8 +90,25 @@ class Heaps:
         else:
             thresholds = self.base.value(self.base.cell(ends) + side / 2)
         thresholds = np.unique(thresholds)
-        edges, kept = np.unique(self.edge(thresholds, reach), return_index=True)
+        shares = self._shares_at(thresholds, *np.unique(values, return_counts=True))
+        edges, kept = np.unique(self.edge(thresholds, reach, shares), return_index=True)
         return thresholds[kept], edges
+
+    def _shares_at(self, points: Array, values: Array, counts: Array) -> Array:
+        """The shares near each point, shaped (scale, point), if they clearly vary with size."""
+        below = np.append(0, np.cumsum(counts))[np.searchsorted(values, points)]
+        blocks = np.floor(below / max(_PER_KNOT, counts.sum() / 20))
+        inner = (below > _PER_KNOT / 4) & (below < counts.sum() - _PER_KNOT / 4)
+        knots = points[inner][np.unique(blocks[inner], return_index=True)[1]]
+        if len(knots) < 2:
+            return self.shares
+        near = [counts * np.interp(values, knots, peak) for peak in np.eye(len(knots))]
+        local = np.array([_shares(self, values, weights) for weights in near])
+        spread = (local - self.shares) ** 2 * np.sum(near, axis=1)[:, None]
+        # Telling a heaped value from a chance one leaves a variance of up to 1 for each value.
+        if spread.sum(axis=0).max() < len(knots) + 6:
+            return self.shares
+        return np.array([np.interp(points, knots, column) for column in local.T])
 
 
 def find_heaps(values: Array, counts: Array, base: Scale | None) -> Heaps:
@@ -228,10 +249,18 @@ def _binomial_z(seen: float, expected: float, total: float) -> float:
 def _with_shares(
     base: Scale | None, scales: Sequence[Scale], values: Array, counts: Array
 ) -> Heaps:
-    """The shares by the EM algorithm, without the scales that turn out to have none."""
+    """These scales with their shares, without those that turn out to have none."""
     heaps = Heaps(base, tuple(scales), np.zeros(len(scales)))
     if not scales:
         return heaps
+    shares = _shares(heaps, values, counts)
+    kept = np.flatnonzero(shares * counts.sum() > 1)
+    return Heaps(base, tuple(scales[k] for k in kept), shares[kept])
+
+
+def _shares(heaps: Heaps, values: Array, counts: Array) -> Array:
+    """The share of each coarser scale, by the EM algorithm."""
+    scales = heaps.scales
     widest = max(scales, key=lambda scale: float(scale.width(values).max()))
     if values[0] >= 0:
         # The cell about 0 is left out, and a value on its end belongs half to it.
@@ -247,8 +276,7 @@ def _with_shares(
         last, shares = shares, shares * (patterns @ (weights / (shares @ patterns)))
         if np.abs(shares - last).max() < 1e-5:
             break
-    kept = np.flatnonzero(shares[1:] * counts.sum() > 1)
-    return Heaps(heaps.base, tuple(heaps.scales[k] for k in kept), shares[1:][kept])
+    return shares[1:]
 
 
 def unexplained_ties(heaps: Heaps, values: Array, counts: Array) -> bool:

@@ -94,7 +94,9 @@ def _within_blur(values: Array, counts: Array, blur: float) -> Lattice | None:
     for used in (near, np.ones_like(near)):
         lattice = _line(lattice.cell(values[used]), values[used], np.ones(used.sum()))
     index = lattice.cell(values)
-    if holes[np.diff(index) == 1].sum() < needed:
+    adjacent = np.diff(index) == 1
+    # Scattered values fit some fine lattice by chance, but leave most of its marks empty.
+    if holes[adjacent].sum() < needed or 2 * pairs[adjacent].sum() < pairs.sum():
         return None
     close = np.abs(values - lattice.value(index)) <= 0.8 * blur
     # A mark is written in one way only.
