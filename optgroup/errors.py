@@ -1,13 +1,41 @@
-"""The two ways in which a call can fail, and the one warning."""
+"""The two ways in which a call can fail, the one warning, and the notes that results carry.
+
+Code that reacts to an error or a note goes by its `kind`, so that any message can be reworded.
+"""
+
+from typing import Self
 
 
-class InputError(ValueError):
+class _Explained(Exception):
+    """The message is "cause; remedy". `cause` is all of it where no remedy is given apart."""
+
+    def __init__(self, cause: str = "", remedy: str = "", *, kind: str = "") -> None:
+        super().__init__(f"{cause}; {remedy}" if remedy else cause)
+        self.cause, self.remedy, self.kind = cause, remedy, kind
+
+
+class InputError(_Explained, ValueError):
     """The input cannot be used. The message names the cause, the value and the remedy."""
 
 
-class EstimationError(RuntimeError):
+class EstimationError(_Explained, RuntimeError):
     """The input is valid, but no estimate exists. The message says why."""
 
 
 class DataWarning(UserWarning):
     """Something was left out of the data or assumed of them, and no result can carry the note."""
+
+
+class Note(str):
+    """A sentence for the user, of a `kind` that code can ask about."""
+
+    kind: str
+
+    def __new__(cls, text: str, kind: str = "") -> Self:
+        note = super().__new__(cls, text)
+        note.kind = kind
+        return note
+
+
+def is_kind(note: str, kind: str) -> bool:
+    return isinstance(note, Note) and note.kind == kind
