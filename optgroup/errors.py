@@ -7,11 +7,22 @@ from typing import Self
 
 
 class _Explained(Exception):
-    """The message is "cause; remedy". `cause` is all of it where no remedy is given apart."""
+    """An error that other code reacts to, or passes on in part, is raised by `of`."""
 
-    def __init__(self, cause: str = "", remedy: str = "", *, kind: str = "") -> None:
-        super().__init__(f"{cause}; {remedy}" if remedy else cause)
-        self.cause, self.remedy, self.kind = cause, remedy, kind
+    remedy = ""
+    kind = ""
+
+    @classmethod
+    def of(cls, cause: str, remedy: str = "", *, kind: str = "") -> Self:
+        """The error whose message is "cause; remedy"."""
+        error = cls(f"{cause}; {remedy}" if remedy else cause)
+        error.remedy, error.kind = remedy, kind
+        return error
+
+    @property
+    def cause(self) -> str:
+        """The message without its remedy, if that was given apart."""
+        return str(self).removesuffix(f"; {self.remedy}") if self.remedy else str(self)
 
 
 class InputError(_Explained, ValueError):
