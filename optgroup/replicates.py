@@ -1,15 +1,19 @@
-"""Running a simulation in blocks, so that memory does not grow with its length."""
+"""Simulation in blocks, so that memory does not grow with its length.
+
+`replicate` runs any task. `simulate_null` runs one that draws test statistics, and gives p-values.
+"""
 
 import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future
 from contextlib import closing
+from dataclasses import dataclass
 
 import numpy as np
 
-from optgroup.arrays import Array, quiet
-from optgroup.errors import InputError
+from optgroup.arrays import Array, quiet, read_only
+from optgroup.errors import EstimationError, InputError
 from optgroup.progress import progress
 
 # Takes a number of replicates and a generator, and returns an array with them on its last axis.
@@ -80,7 +84,63 @@ def _run(
             future.cancel()
 
 
-def simulated_pvalue(observed: float, replicates: Array) -> float:
-    """Adding one to both counts makes the test valid; the slack keeps ties despite rounding."""
-    threshold = observed if np.isinf(observed) else observed - 1e-7 * abs(observed) - 1e-12
-    return (1 + int(np.count_nonzero(replicates >= threshold))) / (1 + len(replicates))
+@dataclass(frozen=True, eq=False)
+class SimulatedNull:
+    """The replicates that had an estimate, shaped (kept,) or (statistics, kept)."""
+
+    replicates: Array
+    simulations: int
+    unit: str = "replicates"
+
+    @property
+    def failed(self) -> int:
+        return self.simulations - int(self.replicates.shape[-1])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        failed, kept = self.failed, self.simulations - self.failed
+        if not failed:
+            return ()
+        note = f"{failed} of the {self.simulations} {self.unit} had no estimate and were left out."
+        if failed > kept:
+            note += (
+                " The test is conditional on there being an estimate, and its simulated p-value "
+                f"cannot be below 1/{kept + 1}."
+            )
+        return (note,)
+
+    def pvalue(self, observed: float, row: int = 0) -> float:
+        """The chance of at least `observed`, for the statistic in that row."""
+        return float(simulated_pvalues(observed, np.atleast_2d(self.replicates)[row]))
+
+
+def simulate_null(
+    task: Task,
+    count: int,
+    size: int,
+    rng: np.random.Generator,
+    executor: Executor | None = None,
+    *,
+    unit: str = "replicates",
+    remedy: str = "use more data, or estimate fewer parameters",
+) -> SimulatedNull:
+    """Draw statistics as `replicate` does, and drop each replicate in which one is NaN.
+
+    The data had an estimate, so they are exchangeable with the replicates that have one, however
+    few those are. It is therefore an error only if none is left.
+    """
+    drawn = replicate(task, count, size, rng, executor)
+    usable = ~np.isnan(np.atleast_2d(drawn)).any(axis=0)
+    if not usable.any():
+        raise EstimationError.of(f"none of the {count} {unit} had an estimate", remedy)
+    return SimulatedNull(replicates=read_only(drawn[..., usable]), simulations=count, unit=unit)
+
+
+def simulated_pvalues(observed: Array | float, replicates: Array) -> Array:
+    """Monte Carlo p-values, shaped as `observed`, against replicates of shape (kept,).
+
+    Adding one to both counts makes the test valid; the slack keeps ties despite rounding.
+    """
+    threshold = observed * (1 - 1e-7 * np.sign(observed)) - 1e-12
+    at_least = len(replicates) - np.searchsorted(np.sort(replicates), threshold)
+    return np.asarray((1 + at_least) / (1 + len(replicates)))

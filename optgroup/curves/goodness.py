@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from optgroup.arrays import Array, Seed, as_choice, as_generator, as_whole, read_only
-from optgroup.errors import EstimationError, InputError
+from optgroup.arrays import Array, Seed, as_choice, as_generator, as_whole
+from optgroup.errors import InputError
 from optgroup.limits import MAX_SIMULATIONS
-from optgroup.replicates import replicate, simulated_pvalue
+from optgroup.replicates import simulate_null
 from optgroup.report import Result, Summary, Table, shown_pvalue, shown_statistic
 
 TITLES = {"pearson": "Pearson", "likelihood_ratio": "likelihood ratio", "neyman": "Neyman"}
@@ -84,23 +84,27 @@ def chi_square_test(
     if null == "asymptotic" or (null == "auto" and not (doubt and fit.whole)):
         pvalue = float(special.chdtrc(df, max(observed, 0.0)))
         notes: tuple[str, ...] = (f"{doubt}, so the p-value may be off.",) if doubt else ()
-        return CountTest(
-            name, observed, df, pvalue, "chi-square", 0, 0, notes, subject, np.empty(0)
-        )
-
-    drawn = replicate(partial(fit.simulated, name), count, fit.footprint, rng, executor)
-    kept = read_only(drawn[~np.isnan(drawn)])
-    failed = count - len(kept)
-    if failed > count / 2:
-        raise EstimationError(
-            f"{failed} of the {count} simulated tables have no estimate, which leaves too few for "
-            "a p-value; fit a simpler model, or use the asymptotic null"
-        )
-    notes = (f"{doubt}, so the null was simulated.",) if null == "auto" else ()
-    if failed:
-        notes += (f"{failed} of the {count} replicates had no estimate and are left out.",)
-    pvalue, notes = simulated_pvalue(observed, kept), notes + fit.simulation_notes
-    return CountTest(name, observed, df, pvalue, "simulated", count, failed, notes, subject, kept)
+        law, count, failed, replicates = "chi-square", 0, 0, np.empty(0)
+    else:
+        task = partial(fit.simulated, name)
+        remedy = "fit a simpler model, or use the asymptotic null"
+        simulated = simulate_null(task, count, fit.footprint, rng, executor, remedy=remedy)
+        pvalue = simulated.pvalue(observed)
+        notes = (f"{doubt}, so the null was simulated.",) if null == "auto" else ()
+        notes += simulated.notes + fit.simulation_notes
+        law, failed, replicates = "simulated", simulated.failed, simulated.replicates
+    return CountTest(
+        test=name,
+        statistic=observed,
+        df=df,
+        pvalue=pvalue,
+        null=law,
+        simulations=count,
+        failed=failed,
+        notes=notes,
+        _subject=subject,
+        _replicates=replicates,
+    )
 
 
 def _doubt(fit: Tested) -> str:

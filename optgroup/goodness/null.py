@@ -4,18 +4,15 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from optgroup.arrays import Array, read_only
+from optgroup.arrays import Array
 from optgroup.data.lazy import cannot_be_lazy
-from optgroup.errors import EstimationError, InputError
+from optgroup.errors import InputError
 from optgroup.estimation.ends import irregular
 from optgroup.estimation.methods import FROM_QUANTILES
 from optgroup.goodness.preparing import Prepared
 from optgroup.goodness.procedure import Experiment
-from optgroup.goodness.statistics import (
-    STATISTICS,
-    too_sparse,
-)
-from optgroup.replicates import replicate
+from optgroup.goodness.statistics import STATISTICS, too_sparse
+from optgroup.replicates import SimulatedNull, simulate_null
 from optgroup.report import number
 
 NULL_LAWS = ("auto", "asymptotic", "simulated")
@@ -83,32 +80,27 @@ def null_experiment(prepared: Prepared, size: int, null: str, lazy: bool) -> Exp
     return Experiment(procedure, fitted, size, fitted.coords[:, None], abridged)
 
 
-def simulate(
+def simulate_statistics(
     experiment: Experiment,
     chosen: set[str],
     simulations: int,
     rng: np.random.Generator,
     executor: Executor | None,
-) -> tuple[dict[str, Array], int, list[str]]:
-    """The replicates of each chosen statistic, the number with no estimate, and notes."""
-    drawn = replicate(experiment, simulations, experiment.values_drawn, rng, executor)
-    usable = ~np.isnan(drawn).any(axis=0)
-    rows = zip(experiment.procedure.names, drawn, strict=True)
-    replicates = {name: read_only(row[usable]) for name, row in rows if name in chosen}
-    failed = int(np.count_nonzero(~usable))
-    if failed == simulations:
-        raise EstimationError(
-            "no simulated sample had an estimate, so there is no p-value; use more data, fewer "
-            "intervals or the method mle"
-        )
+) -> tuple[SimulatedNull, list[str]]:
+    """The null law, with a row for each of the procedure's statistics, and notes on it."""
+    remedy = "use more data, fewer intervals or the method mle"
+    null = simulate_null(
+        experiment, simulations, experiment.values_drawn, rng, executor, remedy=remedy
+    )
     notes = [_ABRIDGED] if experiment.abridged else []
-    if failed:
-        notes.append(f"{failed} of the {simulations} replicates had no estimate and were left out.")
-    empty = float(np.isinf(replicates["kl"]).mean()) if "kl" in replicates else 0.0
+    notes += null.notes
+    empty = 0.0
+    if "kl" in chosen:
+        empty = float(np.isinf(null.replicates[experiment.procedure.names.index("kl")]).mean())
     if empty > 0.05:
         notes.append(
             f"Under the hypothesis {empty:.0%} of samples have an empty interval, so the "
             "Kullback-Leibler test could never reject at 5%; "
             "use another statistic or fewer intervals."
         )
-    return replicates, failed, notes
+    return null, notes

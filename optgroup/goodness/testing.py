@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optgroup.arrays import (
-    Array,
     Seed,
     as_choice,
     as_generator,
@@ -29,13 +28,12 @@ from optgroup.estimation.observing import indexed_as_given
 from optgroup.families import FamilyLike, Names, Params, fitting_model
 from optgroup.goodness.batches import each_tested
 from optgroup.goodness.chi_square import chernoff_lehmann_sf
-from optgroup.goodness.null import NULL_LAWS, null_experiment, simulate, to_simulate
+from optgroup.goodness.null import NULL_LAWS, null_experiment, simulate_statistics, to_simulate
 from optgroup.goodness.pooling import checked_pool
 from optgroup.goodness.preparing import Options, prepare
 from optgroup.goodness.result import GoodnessOfFit, Verdict
 from optgroup.goodness.statistics import CORRECTED, STATISTICS, degrees_of_freedom, distance
 from optgroup.limits import MAX_SIMULATIONS
-from optgroup.replicates import simulated_pvalue
 
 
 @quiet
@@ -116,17 +114,19 @@ def goodness_of_fit(
     df = {name: degrees_of_freedom(name, len(observed), len(model.free), weights) for name in names}
 
     chosen, notes = to_simulate(prepared, null, values, expected, df)
-    replicates: dict[str, Array] = {}
-    failed = 0
+    simulated = None
     if chosen:
         experiment = null_experiment(prepared, round(total), null, isinstance(given, LazySample))
-        replicates, failed, remarks = simulate(experiment, chosen, simulations, generator, executor)
+        simulated, remarks = simulate_statistics(
+            experiment, chosen, simulations, generator, executor
+        )
         notes += remarks
 
-    tests = {}
-    for name, value in values.items():
-        if name in replicates:
-            pvalue, law = simulated_pvalue(value, replicates[name]), "simulated"
+    tests, replicates = {}, {}
+    for row, (name, value) in enumerate(values.items()):
+        if simulated and name in chosen:
+            replicates[name] = simulated.replicates[row]
+            pvalue, law = simulated.pvalue(value, row), "simulated"
         else:
             extra = np.empty(0) if name in CORRECTED else weights
             pvalue = chernoff_lehmann_sf(value, df[name], extra)
@@ -150,7 +150,7 @@ def goodness_of_fit(
         prepared.resolution,
         prepared.pooled,
         simulations if chosen else 0,
-        failed,
+        simulated.failed if simulated else 0,
         (*reading, *prepared.notes, *notes),
         "the raw sample" if weights.size or method in FROM_QUANTILES else "the counts",
         replicates,

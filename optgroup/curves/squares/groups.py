@@ -11,9 +11,9 @@ from optgroup.arrays import Array, Seed, as_generator, as_whole, quiet
 from optgroup.curves.squares.fitted import Fitted, Report
 from optgroup.curves.squares.intervals import Solved
 from optgroup.curves.squares.solving import Curve
-from optgroup.errors import EstimationError, InputError
+from optgroup.errors import InputError
 from optgroup.limits import MAX_SIMULATIONS
-from optgroup.replicates import replicate, simulated_pvalue
+from optgroup.replicates import simulate_null, simulated_pvalues
 from optgroup.report import Result, Summary, Table, pvalue_phrase, shown_pvalue, shown_statistic
 
 _TEST_POINTS = 20
@@ -92,21 +92,33 @@ class GroupFits(Result, Generic[Fitted]):
         observed = _differences(solved, compared, len(fits), estimates)[:, 0]
         if not np.isfinite(observed).all():
             raise InputError("a group's curve is not finite at every x compared; give other x")
-        drawn = replicate(task, count, 4 * len(fits) * len(points.y), as_generator(rng), executor)
-        drawn = drawn[:, ~np.isnan(drawn).any(axis=0)]
-        if not drawn.size:
-            raise EstimationError(f"none of the {count} permutations has a fit for every group")
+        null = simulate_null(
+            task,
+            count,
+            4 * len(fits) * len(points.y),
+            as_generator(rng),
+            executor,
+            unit="permutations",
+            remedy="use larger groups, or a simpler curve",
+        )
+        drawn = null.replicates
         # In these units, differences below the solver's precision count as ties.
         units = 1e6 * np.where(drawn.any(axis=1), drawn.mean(axis=1), 1.0)
         *each, whole = (
-            {"statistic": float(value), "pvalue": simulated_pvalue(value / unit, others / unit)}
+            {
+                "statistic": float(value),
+                "pvalue": float(simulated_pvalues(value / unit, others / unit)),
+            }
             for value, others, unit in zip(observed, drawn, units, strict=True)
         )
-        failed = count - drawn.shape[1]
-        notes = ("The randomization tests assume that any point could have been in any group.",)
-        left = f"{failed} permutations in which a group had no estimate are left out."
-        parameters = dict(zip(solved.names, each, strict=True))
-        return Randomization(parameters, whole, count, failed, notes + (left,) * bool(failed))
+        assumed = "The randomization tests assume that any point could have been in any group."
+        return Randomization(
+            parameters=dict(zip(solved.names, each, strict=True)),
+            curve=whole,
+            simulations=count,
+            failed=null.failed,
+            notes=(assumed, *null.notes),
+        )
 
     def report(self, level: float = 0.95) -> Report:
         """The comparison, and then the long report of each group and of the combined fit."""

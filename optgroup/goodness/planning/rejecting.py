@@ -9,7 +9,7 @@ import numpy as np
 from optgroup.arrays import Array
 from optgroup.design.grouping import noncentral_power
 from optgroup.design.information import with_ends
-from optgroup.errors import EstimationError, InputError
+from optgroup.errors import InputError
 from optgroup.estimation.ends import irregular
 from optgroup.estimation.minimizing import MaximumLikelihood
 from optgroup.estimation.recording import Recording
@@ -18,7 +18,7 @@ from optgroup.goodness.chi_square import chernoff_lehmann_sf, weighted_sf
 from optgroup.goodness.planning.alternative import Contrast
 from optgroup.goodness.procedure import Experiment, Outcome, Procedure
 from optgroup.goodness.statistics import CORRECTED, NO_LOSS, degrees_of_freedom, too_sparse
-from optgroup.replicates import replicate
+from optgroup.replicates import simulate_null, simulated_pvalues
 
 # The size of the table of expected counts, at which no class is taken for empty.
 _HUGE = 1e15
@@ -136,10 +136,8 @@ class PlannedTest:
                     f"{simulations} simulations can give no p-value below the level "
                     f"{self.level:g}; use {np.ceil(1 / self.level):.0f} or more"
                 )
-            null = np.sort(self._draw(self.member, n, simulations, rng, executor))
-            # As in simulated_pvalue, ties count against rejection.
-            above = len(null) - np.searchsorted(null, drawn * (1 - 1e-7) - 1e-12)
-            pvalues = (1 + above) / (1 + len(null))
+            null = self._draw(self.member, n, simulations, rng, executor)
+            pvalues = simulated_pvalues(drawn, null)
             error = np.sqrt(self.level * (1 - self.level) / len(null))
             # The critical value's error is read off the power at levels either side, which must
             # both be within reach: below the smallest p-value nothing is ever rejected.
@@ -166,10 +164,13 @@ class PlannedTest:
                 f"{simulations:,} samples of {n:,} values are too many to simulate; ask for fewer "
                 "simulations, or use the noncentral law, which is good for large samples"
             )
-        drawn = replicate(experiment, simulations, experiment.values_drawn, rng, executor)[0]
-        if np.isnan(drawn).all():
-            raise EstimationError(
-                f"no simulated sample of {n} had an estimate, so there is no power; "
-                "use a larger n, or estimate fewer parameters"
-            )
-        return drawn[~np.isnan(drawn)]
+        drawn = simulate_null(
+            experiment,
+            simulations,
+            experiment.values_drawn,
+            rng,
+            executor,
+            unit=f"simulated samples of {n}",
+            remedy="use a larger n, or estimate fewer parameters",
+        )
+        return np.asarray(drawn.replicates[0])
