@@ -61,12 +61,10 @@ def symbolic_information(
     """
     import sympy
 
-    from optgroup.families.formula.law import FormulaLaw
-    from optgroup.families.symbolic import of_formula, symbolic_law
+    from optgroup.families.symbolic import symbolic_form
 
     numeric = resolve(family)
-    typed = isinstance(numeric, FormulaLaw)
-    law = of_formula(numeric) if isinstance(numeric, FormulaLaw) else symbolic_law(numeric.name)
+    law = symbolic_form(numeric)
     bins = as_whole(bins, "bins", 2, _MAX_BINS)
     rows = free_rows(numeric, estimate)
     refuse_empty(numeric, rows)
@@ -99,7 +97,7 @@ def symbolic_information(
     )
     full = law.information.extract(list(rows), list(rows))
     whole = _determinant(full)
-    constant = sympy.Mul(*factors) ** 2 / (whole if typed else sympy.factor(whole))
+    constant = sympy.Mul(*factors) ** 2 / (sympy.factor(whole) if law.closed_form else whole)
     return SymbolicInformation(
         numeric.name,
         tuple(numeric.names[row] for row in rows),

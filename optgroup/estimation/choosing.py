@@ -130,7 +130,7 @@ def choose(
     habit = rounding.habit(values)
     # A value rounded onto the end of the support cannot be taken as exact.
     on_end = np.isin(_finite(glimpse(values)), possible_range(model)).any()
-    if habit is None or rounding.given or (on_end and model.law.name != "exponential"):
+    if habit is None or rounding.given or (on_end and not model.law.finite_density_at_end):
         return under(habit)[0]
     recorded_observations(values, model, recording)
     rounded, points = under(habit)

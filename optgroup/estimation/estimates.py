@@ -23,7 +23,7 @@ class Estimates(NamedTuple):
 
 def _drifting(model: Model, coords: Array) -> str:
     """In words, a shape that has run far toward a limit of its range."""
-    scaled = getattr(model.law, "scale_row", None) is not None
+    scaled = model.law.scale_row is not None
     for row in model.free:
         limits, far = model.law.ranges[row], abs(coords[row]) > 5
         if scaled and far and limits.default is None and np.isfinite(limits.lower):

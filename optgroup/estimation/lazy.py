@@ -1,7 +1,7 @@
 """Maximum likelihood from a sample that is read in chunks."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,8 +13,7 @@ from optgroup.errors import InputError
 from optgroup.estimation.ends import irregular
 from optgroup.estimation.observations import of_sample
 from optgroup.estimation.problems import Likelihood
-from optgroup.families import Model, resolve
-from optgroup.families.polygonal import Uniform
+from optgroup.families import Model
 from optgroup.solver import Solution, Status
 
 
@@ -30,16 +29,25 @@ def pilot_start(problem: Likelihood, solve: Callable[[Likelihood], Solution]) ->
 
 def stand_in(sample: LazySample, model: Model) -> Array:
     """For a law with kinks, two values that have the same estimate as the whole sample."""
-    if isinstance(model.law, Uniform):
-        return sample.extremes
-    if model.law is not resolve("laplace"):
+    pair = model.law.equivalent_pair(_LazyStatistics(sample), model.known)
+    if pair is None:
         raise _refusal(model)
-    centre = model.known.get("loc")
-    if centre is None:
-        middles = np.array([len(sample) + 1, len(sample) + 2]) // 2
-        centre = order_statistics(sample, middles).mean()
-    deviation = over(sample, partial(_total_distance, centre)) / len(sample)
-    return np.array([centre - deviation, centre + deviation])
+    return pair
+
+
+@dataclass(frozen=True)
+class _LazyStatistics:
+    sample: LazySample
+
+    def extremes(self) -> Array:
+        return self.sample.extremes
+
+    def median(self) -> float:
+        middles = np.array([len(self.sample) + 1, len(self.sample) + 2]) // 2
+        return float(order_statistics(self.sample, middles).mean())
+
+    def mean_absolute_deviation(self, centre: float) -> float:
+        return float(over(self.sample, partial(_total_distance, centre)) / len(self.sample))
 
 
 def _total_distance(centre: float, values: Array) -> float:

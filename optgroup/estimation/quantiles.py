@@ -71,9 +71,7 @@ class AveragedQuantiles:
             residuals, lambda point, _: law.units(model.filled(point))[free], first[free]
         )
         values = law.values(model.filled(roots)).reshape(len(law.names), -1, data.batch)
-        # The paper averages the exponential's rate, not its scale.
-        mean = 1 / (1 / values).mean(axis=1) if law.name == "exponential" else values.mean(axis=1)
-        coords = model.filled(law.coordinates(mean)[free])
+        coords = model.filled(law.coordinates(law.average(values))[free])
         return Estimates(
             coords,
             np.isfinite(coords[free]).all(axis=0),

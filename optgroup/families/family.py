@@ -1,13 +1,17 @@
 """The public face of a family, and the ways in which users name one."""
 
+import difflib
 import re
 import sys
 from collections.abc import Mapping
 from typing import Any
 
-from optgroup.families.catalog import named
+from optgroup.arrays import as_choice
+from optgroup.errors import InputError
+from optgroup.families.builtin import BUILT_IN, SCIPY_CLASSES, built_in
 from optgroup.families.law import Law
-from optgroup.families.scipy_laws.recognize import from_scipy
+from optgroup.families.scipy_laws.classic import scipy_named
+from optgroup.families.scipy_laws.recognize import from_scipy, scipy_names
 
 # A name, a formula, an og.Family or a SciPy distribution; SciPy's types share no base class.
 FamilyLike = Any
@@ -15,6 +19,12 @@ Params = Mapping[str, float]
 
 # No name has these signs, or a lone x beside a minus.
 _FORMULA = re.compile(r"[*/^+(<>;]|^(?!scipy:).*\bx\b")
+
+
+_AMBIGUOUS = {
+    "double_exponential": "'laplace' (as in most English texts) or 'gumbel_max' (as in the paper)",
+    "extreme_value": "'gumbel_min' or 'gumbel_max'",
+}
 
 
 class Family:
@@ -84,11 +94,33 @@ def identify(family: FamilyLike) -> tuple[Law, dict[str, float]]:
     if isinstance(family, Family):
         return family._law, dict(family._given)
     if isinstance(family, str) and not _FORMULA.search(family):
-        return named(family), {}
+        return _law_named(family), {}
     # Whoever holds a SymPy expression has imported SymPy.
     if isinstance(family, (str, getattr(sys.modules.get("sympy"), "Basic", str))):
         return Family.from_cdf(family)._law, {}
     return from_scipy(family)
+
+
+def _law_named(name: str) -> Law:
+    """A built-in family, or else one of scipy.stats; "scipy:" before a name insists on SciPy's."""
+    if name in SCIPY_CLASSES:
+        return SCIPY_CLASSES[name]
+    key = "_".join(name.lower().replace("-", " ").split())
+    if key.startswith("scipy:"):
+        return scipy_named(as_choice(name.partition(":")[2], scipy_names(), "SciPy distribution"))
+    if key in _AMBIGUOUS:
+        raise InputError(f"{name!r} names two different families; write {_AMBIGUOUS[key]}")
+    if law := built_in(key):
+        return law
+    others = scipy_names()
+    if key in others:
+        return scipy_named(key)
+    close = difflib.get_close_matches(key, [*BUILT_IN, *(n for n in others if not built_in(n))], 1)
+    hint = f"did you mean {close[0]!r}? Choose" if close else "choose"
+    raise InputError(
+        f"unknown family {name!r}; {hint} from {', '.join(BUILT_IN)}, "
+        "or name a continuous distribution of scipy.stats"
+    )
 
 
 def resolve(family: FamilyLike) -> Law:

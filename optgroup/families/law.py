@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -44,6 +44,50 @@ class ProbabilityPlot(NamedTuple):
     weight: Array
 
 
+@dataclass(frozen=True)
+class StandardLaw:
+    """A law of z with no parameters, which a location-scale family places on x or log x."""
+
+    tails: Callable[[Array], tuple[Array, Array]]
+    log_tails: Callable[[Array], tuple[Array, Array]]
+    # The log density and its first two derivatives.
+    log_density: Callable[[Array], tuple[Array, Array, Array]]
+    quantile: Callable[[Array, Array], Array]
+    # Fisher information on (loc, loc), (loc, scale) and (scale, scale).
+    information: tuple[float, float, float]
+    # Past this |z| the tails are negligible, and up to it nothing overflows.
+    reach: float = 1e150
+    kinked: bool = False
+    log_concave: bool = True
+    # The MLE of the centre and the spread from columns of values and their shares, if direct.
+    estimate: Callable[[Array, Array], tuple[Array, Array]] | None = None
+
+
+class LinearForm(NamedTuple):
+    """How z = (axis(x) - centre - shift) / spread, which follows `base`, is parameterized.
+
+    `centre` and `spread` are rows of the coordinates; the latter holds `sign` times the log
+    spread. With no such row, 1 / spread is the constant `power`.
+    """
+
+    base: StandardLaw
+    centre: int
+    spread: int | None
+    sign: int
+    power: float
+    shift: float
+
+
+class SampleStatistics(Protocol):
+    """Statistics of a sample that is too large to hold; each may cost passes over the data."""
+
+    def extremes(self) -> Array: ...
+
+    def median(self) -> float: ...
+
+    def mean_absolute_deviation(self, centre: float) -> float: ...
+
+
 class Law(ABC):
     name: str
     ranges: tuple[Range, ...]
@@ -57,6 +101,36 @@ class Law(ABC):
     limiting_family: str | None = None
     # The standardized boundary t, in words.
     standardized_text = "x"
+    # Whether little is known of the likelihood, so that a fit must check for an end of the
+    # support that meets the data, and for a maximum too flat to trust.
+    black_box = False
+    # The rows of a location and of a scale on (0, inf), where a black-box law has them.
+    location_row: int | None = None
+    scale_row: int | None = None
+    # Whether `moments` may integrate each member in turn, which is slow for a batch.
+    slow_moments = False
+    # Whether the density is constant between the two parameters, so that the CDF is a line.
+    flat_density = False
+    # Whether the parameters are corners in increasing order, of which neighbours may coincide.
+    ordered_corners = False
+    # The distribution of scipy.stats that results from changing the sign of z in `linear_form`,
+    # with the same parameters, where that is another family.
+    reflected_scipy: str | None = None
+
+    @property
+    def linear_form(self) -> LinearForm | None:
+        """The law as a standard one placed on `axis`, if it is a location-scale family there."""
+        return None
+
+    @property
+    def normal_on_axis(self) -> bool:
+        """Whether `axis(x)` is normally distributed, and so has a bivariate form."""
+        return False
+
+    @property
+    def finite_density_at_end(self) -> bool:
+        """Whether every member is known to have a finite, positive density at a fixed end."""
+        return False
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -125,6 +199,19 @@ class Law(ABC):
         """The maximum-likelihood estimate from exact values, if it has a closed form."""
         return None
 
+    def equivalent_pair(self, sample: SampleStatistics, known: dict[str, float]) -> Array | None:
+        """Two values with the same maximum-likelihood estimate as the sample, if there are such."""
+        return None
+
+    def average(self, values: Array) -> Array:
+        """Pool estimates shaped (parameter, estimate, batch) into (parameter, batch)."""
+        mean: Array = values.mean(axis=1)
+        return mean
+
+    def axis(self, x: Array) -> Array:
+        """The scale on which `linear_form` holds: x or log x."""
+        return x
+
     def standard(self, coords: Array) -> Array:
         """The member of the same shape with no shift and unit scale."""
         return coords
@@ -155,21 +242,25 @@ class Law(ABC):
 
 @dataclass(frozen=True, eq=False)
 class BuiltIn(Law):
-    """A law of the catalog. `scipy` takes scipy.stats and the parameters, and gives the member."""
+    """A law of the table. `scipy` takes scipy.stats and the parameters, and gives the member."""
 
     name: str
     ranges: tuple[Range, ...]
     scipy: Callable[..., Any]
+    # The table fills this, so that a law is pickled by name and stays one object.
+    instances: ClassVar[dict[str, "BuiltIn"]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from optgroup.families.catalog import named
-
-        return named, (self.name,)
+        return _unpickle_built_in, (self.name,)
 
     def frozen(self, params: dict[str, Any]) -> Any:
         from scipy import stats
 
         return self.scipy(stats, **params)
+
+
+def _unpickle_built_in(name: str) -> BuiltIn:
+    return BuiltIn.instances[name]
 
 
 def repeated(coords: Array, like: Array) -> Array:

@@ -1,6 +1,7 @@
 """Families that place a standard law on x or on log x."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,13 +11,16 @@ from optgroup.families.law import (
     DensityTerms,
     Free,
     Hessian,
+    LinearForm,
     ProbabilityPlot,
+    SampleStatistics,
+    StandardLaw,
     TailTerms,
     column_dot,
     repeated,
     weighted_line,
 )
-from optgroup.families.standard import GUMBEL_MIN, LAPLACE, NORMAL, StandardLaw
+from optgroup.families.standard import GUMBEL_MIN, LAPLACE, NORMAL
 
 _SMALLEST = np.finfo(float).tiny
 
@@ -37,13 +41,40 @@ class LocationScale(BuiltIn):
     sign: int = 1
     power: float = 1.0
     shift: float = 0.0
+    reflected_scipy: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "smooth", not self.base.kinked)
         object.__setattr__(self, "domain", (0.0 if self.logarithmic else -np.inf, np.inf))
 
+    @cached_property
+    def linear_form(self) -> LinearForm:
+        return LinearForm(
+            base=self.base,
+            centre=self.centre,
+            spread=self.spread,
+            sign=self.sign,
+            power=self.power,
+            shift=self.shift,
+        )
+
+    @property
+    def normal_on_axis(self) -> bool:
+        return self.base is NORMAL
+
+    @cached_property
+    def _exponential(self) -> bool:
+        return self.spread is None and self.power == 1
+
+    @property
+    def finite_density_at_end(self) -> bool:
+        return self._exponential
+
+    def average(self, values: Array) -> Array:
+        # The paper averages the exponential's rate, not its scale.
+        return 1 / super().average(1 / values) if self._exponential else super().average(values)
+
     def axis(self, x: Array) -> Array:
-        """x or log x, whichever the standard law is placed on."""
         return np.log(np.maximum(x, 0.0)) if self.logarithmic else x
 
     def precision(self, coords: Array) -> Array:
@@ -93,8 +124,7 @@ class LocationScale(BuiltIn):
     def density_terms(self, x: Array, coords: Array, free: Free) -> DensityTerms:
         precision = self.precision(coords)
         # The exponential has a density at 0, which is reached here as a limit.
-        at_zero = self.spread is None and self.power == 1
-        axis = self.axis(np.maximum(x, _SMALLEST) if at_zero else x)
+        axis = self.axis(np.maximum(x, _SMALLEST) if self._exponential else x)
         z = self._z(axis, coords, precision)
         value, first, second = self.base.log_density(z)
         value += np.log(precision)
@@ -194,6 +224,15 @@ class LocationScale(BuiltIn):
         if self.spread in free:
             estimate[self.spread] = np.log(column_dot(shares, np.abs(x - estimate[self.centre])))
         return estimate
+
+    def equivalent_pair(self, sample: SampleStatistics, known: dict[str, float]) -> Array | None:
+        if self.base is not LAPLACE:
+            return None
+        centre = known.get(self.names[self.centre])
+        if centre is None:
+            centre = sample.median()
+        deviation = sample.mean_absolute_deviation(centre)
+        return np.array([centre - deviation, centre + deviation])
 
     def _both_estimated(self, x: Array, weights: Array) -> Array | None:
         if self.base.estimate is None:

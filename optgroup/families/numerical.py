@@ -34,8 +34,7 @@ class NumericalLaw(Law):
     """
 
     closed_starts = False
-    location_row: int | None = None
-    scale_row: int | None = None
+    black_box = True
     # Every derivative at one point asks for the same measurements, so the last are kept.
     _measured: tuple[Any, Array, Array] | None = None
 

@@ -10,6 +10,7 @@ from optgroup.families.law import (
     DensityTerms,
     Free,
     ProbabilityPlot,
+    SampleStatistics,
     TailTerms,
     repeated,
     weighted_line,
@@ -58,6 +59,8 @@ class _Polygon(BuiltIn):
 
 
 class Uniform(_Polygon):
+    flat_density = True
+
     def tails(self, x: Array, coords: Array) -> tuple[Array, Array]:
         width = self._width(coords)
         return np.clip((x - coords[0]) / width, 0, 1), np.clip((coords[1] - x) / width, 0, 1)
@@ -92,8 +95,13 @@ class Uniform(_Polygon):
         estimate[list(free)] = np.array([np.fmin.reduce(seen), np.fmax.reduce(seen)])[list(free)]
         return estimate
 
+    def equivalent_pair(self, sample: SampleStatistics, known: dict[str, float]) -> Array:
+        return sample.extremes()
+
 
 class Triangular(_Polygon):
+    ordered_corners = True
+
     def _side(self, x: Array, coords: Array) -> tuple[Array, Array, Array]:
         """Whether x is on the rising side, its distance from that side's end, and the mode's."""
         lower, mode, upper = coords

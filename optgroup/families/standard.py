@@ -1,32 +1,14 @@
 """The standard laws of z = (x - loc) / scale, each written once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array
-from optgroup.families.law import column_dot
+from optgroup.families.law import StandardLaw, column_dot
 
 _LOG_TWO = np.log(2.0)
-
-
-@dataclass(frozen=True)
-class StandardLaw:
-    tails: Callable[[Array], tuple[Array, Array]]
-    log_tails: Callable[[Array], tuple[Array, Array]]
-    # The log density and its first two derivatives.
-    log_density: Callable[[Array], tuple[Array, Array, Array]]
-    quantile: Callable[[Array, Array], Array]
-    # Fisher information on (loc, loc), (loc, scale) and (scale, scale).
-    information: tuple[float, float, float]
-    # Past this |z| the tails are negligible, and up to it nothing overflows.
-    reach: float = 1e150
-    kinked: bool = False
-    log_concave: bool = True
-    # The MLE of the centre and the spread from columns of values and their shares, if direct.
-    estimate: Callable[[Array, Array], tuple[Array, Array]] | None = None
 
 
 def _both_sides(lower_tail: Callable[[Array], Array]) -> Callable[[Array], tuple[Array, Array]]:

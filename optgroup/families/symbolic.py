@@ -11,6 +11,7 @@ import sympy as sp
 from optgroup.errors import InputError
 from optgroup.families.formula.law import FormulaLaw
 from optgroup.families.formula.logs import in_pieces
+from optgroup.families.law import Law
 
 X = sp.Symbol("x", real=True)
 _REAL_T = sp.Symbol("t", real=True)
@@ -31,6 +32,8 @@ class SymbolicLaw:
     boundary: sp.Expr
     # The Fisher information of one exact observation.
     information: sp.ImmutableMatrix
+    # Whether that is in closed form, rather than unevaluated integrals.
+    closed_form: bool = True
 
     @property
     def cdf(self) -> sp.Expr:
@@ -53,7 +56,11 @@ def symbolic_law(name: str) -> SymbolicLaw:
     return laws[name]
 
 
-def of_formula(law: FormulaLaw) -> SymbolicLaw:
+def symbolic_form(law: Law) -> SymbolicLaw:
+    return _of_formula(law) if isinstance(law, FormulaLaw) else symbolic_law(law.name)
+
+
+def _of_formula(law: FormulaLaw) -> SymbolicLaw:
     """A user's formula. Its full information is left as integrals over the standard member."""
     formula = law.formula
     params = tuple(
@@ -80,7 +87,8 @@ def of_formula(law: FormulaLaw) -> SymbolicLaw:
     def entry(i: int, j: int) -> sp.Expr:
         return sp.Integral(slopes[i] * slopes[j] / density, (t, lower, upper))
 
-    return replace(partial, information=sp.ImmutableMatrix(len(params), len(params), entry))
+    information = sp.ImmutableMatrix(len(params), len(params), entry)
+    return replace(partial, information=information, closed_form=False)
 
 
 def _symmetric(first: sp.Expr, cross: sp.Expr, second: sp.Expr) -> sp.ImmutableMatrix:

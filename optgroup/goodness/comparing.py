@@ -25,7 +25,7 @@ from optgroup.estimation.fit import fit
 from optgroup.estimation.observing import indexed_as_given, observe
 from optgroup.estimation.recording import Recording
 from optgroup.families import FamilyLike, Model, Params, fitting_model, resolve
-from optgroup.families.catalog import BUILT_IN
+from optgroup.families.builtin import BUILT_IN
 from optgroup.goodness.batches import each_compared
 from optgroup.goodness.comparison import NOT_TRIED, Comparison, ranked
 from optgroup.goodness.null import NULL_LAWS

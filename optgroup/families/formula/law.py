@@ -69,6 +69,8 @@ def law_of(formula: Formula) -> "FormulaLaw":
 
 
 class FormulaLaw(NumericalLaw):
+    slow_moments = True
+
     @quiet
     def __init__(self, formula: Formula) -> None:
         self.formula, self.name, self.ranges = formula, formula.name, formula.ranges

@@ -7,13 +7,16 @@ checks once, and calls the methods that SciPy documents for subclasses: _cdf, _p
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array, quiet
-from optgroup.families.law import Free
+from optgroup.errors import InputError
+from optgroup.families.builtin import built_in
+from optgroup.families.law import Free, Law
 from optgroup.families.numerical import NumericalLaw
 from optgroup.families.ranges import Range, positive
 from optgroup.families.scipy_laws.gaps import (
@@ -34,10 +37,23 @@ _KINKS: dict[str, Callable[..., list[Any]]] = {
     "trapezoid": lambda c, d: [c, d],
     "triang": lambda c: [c],
 }
+# These have the same parameters as a built-in family, which has formulas for everything.
+_SAME_AS_BUILT_IN = {"norm", "laplace", "logistic", "cauchy", "gumbel_l", "gumbel_r", "t"}
 # Their shapes already do the work of the scale.
 _SCALED_BY_SHAPE = ("dpareto_lognorm", "genexpon")
 # The shapes that cut the support off, and so may be infinite.
 _CUTS = {"truncnorm": "ab", "truncexpon": "b", "truncpareto": "c", "truncweibull_min": "b"}
+
+
+@cache
+def scipy_named(name: str) -> Law:
+    """One law for each name, so that the designs cached for it are found again."""
+    from scipy import stats
+
+    if name == "vonmises":
+        raise InputError("vonmises repeats around a circle, so it has no CDF; use vonmises_line")
+    same = built_in(name) if name in _SAME_AS_BUILT_IN else None
+    return same or ClassicLaw(getattr(stats, name))
 
 
 class ClassicLaw(NumericalLaw):
@@ -48,8 +64,6 @@ class ClassicLaw(NumericalLaw):
     @quiet
     def __init__(self, distribution: Any) -> None:
         from scipy import stats
-
-        from optgroup.families.catalog import is_built_in
 
         self.distribution = distribution
         self.name = distribution.name
@@ -63,7 +77,7 @@ class ClassicLaw(NumericalLaw):
         cuts = _CUTS.get(self.name, "") if own else ""
         shapes = [replace(shape, infinite=shape.name in cuts) for shape in shapes]
         # Under a built-in family's name, its other parameters would be expected.
-        if is_built_in(self.name):
+        if built_in(self.name):
             self.name = f"scipy:{self.name}"
         self._has_sampler = type(distribution)._rvs is not stats.rv_continuous._rvs
         self._has_tails = type(distribution)._cdf is not stats.rv_continuous._cdf
@@ -87,11 +101,9 @@ class ClassicLaw(NumericalLaw):
     def __reduce__(self) -> tuple[Any, ...]:
         from scipy import stats
 
-        from optgroup.families.catalog import named
-
         name = str(self.distribution.name)
         if self.distribution is getattr(stats, name, None):
-            return named, (f"scipy:{name}",)
+            return scipy_named, (name,)
         return ClassicLaw, (self.distribution,)
 
     def _parts(self, coords: Array) -> tuple[list[Array], Array, Array, Array]:

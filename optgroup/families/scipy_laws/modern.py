@@ -17,6 +17,8 @@ class ModernLaw(NumericalLaw):
     `source` may instead be one distribution, such as a mixture, which only loc and scale move.
     """
 
+    slow_moments = True
+
     def __init__(self, source: Any, name: str, shapes: tuple[Range, ...], placed: bool) -> None:
         self.source, self.name, self._shapes, self._placed = source, name, shapes, placed
         self.ranges = shapes

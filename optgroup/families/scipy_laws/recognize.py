@@ -1,21 +1,17 @@
 """Recognizing a SciPy distribution of any kind."""
 
-from dataclasses import replace
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from optgroup.arrays import as_floats, quiet
 from optgroup.errors import InputError
+from optgroup.families.builtin import SCIPY_CLASSES
 from optgroup.families.law import Law
 from optgroup.families.messages import checked_member, shown
-from optgroup.families.ranges import positive, real
-from optgroup.families.scipy_laws.classic import ClassicLaw
+from optgroup.families.scipy_laws.classic import ClassicLaw, scipy_named
 from optgroup.families.scipy_laws.modern import ModernLaw, parameter_ranges
-
-# These have the same parameters as a built-in family, which has formulas for everything.
-_BUILT_IN = {"norm", "laplace", "logistic", "cauchy", "gumbel_l", "gumbel_r", "t"}
 
 
 @quiet
@@ -51,18 +47,6 @@ def scipy_names() -> list[str]:
     from scipy import stats
 
     return [name for name, each in vars(stats).items() if isinstance(each, stats.rv_continuous)]
-
-
-@cache
-def scipy_named(name: str) -> Law:
-    """One law for each name, so that the designs cached for it are found again."""
-    from scipy import stats
-
-    from optgroup.families.catalog import named
-
-    if name == "vonmises":
-        raise InputError("vonmises repeats around a circle, so it has no CDF; use vonmises_line")
-    return named(name) if name in _BUILT_IN else ClassicLaw(getattr(stats, name))
 
 
 def _classic(distribution: Any) -> Law:
@@ -113,10 +97,8 @@ def _modern(given: Any) -> tuple[Law, dict[str, float]]:
 def _modern_class(kind: type, given: tuple[str, ...], placed: bool) -> Law:
     from scipy import stats
 
-    from optgroup.families.catalog import named
-
     if kind is stats.Normal or (kind is stats.Uniform and not placed):
-        return named(f"scipy:{kind.__name__}")
+        return SCIPY_CLASSES[f"scipy:{kind.__name__}"]
     ranges = parameter_ranges(kind, given)
     try:
         name = str(kind(**{r.name: r.value(0.2 + row) for row, r in enumerate(ranges)}))
@@ -125,27 +107,6 @@ def _modern_class(kind: type, given: tuple[str, ...], placed: bool) -> Law:
             f"{kind.__name__} needs a distribution to act on; give an instance"
         ) from None
     return ModernLaw(kind, name.partition("(")[0], ranges, placed)
-
-
-@cache
-def modern_named(name: str) -> Law:
-    """stats.Normal and stats.Uniform: the built-in formulas, under SciPy's parameter names."""
-    from optgroup.families.catalog import BUILT_IN
-
-    law: Any = BUILT_IN[name.lower()]
-    if name == "Normal":
-        ranges, text = (real("mu"), positive("sigma")), "(x - mu) / sigma"
-    else:
-        ranges = (replace(law.ranges[0], name="a"), replace(law.ranges[1], name="b"))
-        text = "(x - a) / (b - a)"
-    renamed: Law = replace(
-        law,
-        name=f"scipy:{name}",
-        ranges=ranges,
-        standardized_text=text,
-        scipy=lambda stats, **params: getattr(stats, name)(**params),
-    )
-    return renamed
 
 
 def _member(law: Law, given: dict[str, Any]) -> dict[str, float]:

@@ -1,32 +1,35 @@
-"""The built-in families, and the names by which users ask for them."""
+"""The table of built-in families, and their other names."""
 
-import difflib
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from optgroup.arrays import as_choice
-from optgroup.errors import InputError
 from optgroup.families import standard
 from optgroup.families.beta import Beta
 from optgroup.families.gamma import PowerGamma
-from optgroup.families.law import Law
+from optgroup.families.law import BuiltIn, StandardLaw
 from optgroup.families.location_scale import LocationScale
 from optgroup.families.polygonal import Triangular, Uniform
 from optgroup.families.ranges import Range, positive, real
-from optgroup.families.scipy_laws.recognize import modern_named, scipy_named, scipy_names
 from optgroup.families.student import StudentT
 
 
-def _on_line(name: str, base: standard.StandardLaw, scipy_name: str) -> Law:
+def _on_line(
+    name: str, base: StandardLaw, scipy_name: str, reflected: str | None = None
+) -> BuiltIn:
     return LocationScale(
         name,
         (real("loc"), positive("scale")),
         lambda stats, loc, scale: getattr(stats, scipy_name)(loc, scale),
         base,
+        reflected_scipy=reflected,
     )
 
 
-def _shape_and_scale(name: str, base: standard.StandardLaw, scipy_name: str) -> Law:
+def _shape_and_scale(
+    name: str, base: StandardLaw, scipy_name: str, reflected: str | None = None
+) -> BuiltIn:
     return LocationScale(
         name,
         (positive("shape"), positive("scale")),
@@ -37,10 +40,11 @@ def _shape_and_scale(name: str, base: standard.StandardLaw, scipy_name: str) -> 
         centre=1,
         spread=0,
         sign=-1,
+        reflected_scipy=reflected,
     )
 
 
-def _fixed_weibull(name: str, power: int, scipy_name: str) -> Law:
+def _fixed_weibull(name: str, power: int, scipy_name: str) -> BuiltIn:
     """The law with survival function exp(-(x / scale)^power / power)."""
     return LocationScale(
         name,
@@ -71,9 +75,9 @@ _LAWS = (
     _on_line("logistic", standard.LOGISTIC, "logistic"),
     _on_line("cauchy", standard.CAUCHY, "cauchy"),
     _on_line("laplace", standard.LAPLACE, "laplace"),
-    _on_line("gumbel_min", standard.GUMBEL_MIN, "gumbel_l"),
-    _on_line("gumbel_max", standard.GUMBEL_MAX, "gumbel_r"),
-    _shape_and_scale("weibull", standard.GUMBEL_MIN, "weibull_min"),
+    _on_line("gumbel_min", standard.GUMBEL_MIN, "gumbel_l", reflected="gumbel_r"),
+    _on_line("gumbel_max", standard.GUMBEL_MAX, "gumbel_r", reflected="gumbel_l"),
+    _shape_and_scale("weibull", standard.GUMBEL_MIN, "weibull_min", reflected="invweibull"),
     _shape_and_scale("loglogistic", standard.LOGISTIC, "fisk"),
     LocationScale(
         "lognormal",
@@ -109,6 +113,29 @@ _LAWS = (
 )
 BUILT_IN = {law.name: law for law in _LAWS}
 
+
+def _under_scipy_names(name: str, parameters: tuple[str, str], standardized_text: str) -> BuiltIn:
+    law = BUILT_IN[name.lower()]
+    changes: dict[str, Any] = {"standardized_text": standardized_text}
+    return replace(
+        law,
+        name=f"scipy:{name}",
+        ranges=tuple(replace(r, name=new) for r, new in zip(law.ranges, parameters, strict=True)),
+        scipy=lambda stats, **params: getattr(stats, name)(**params),
+        **changes,
+    )
+
+
+# stats.Normal and stats.Uniform: the built-in formulas, under SciPy's parameter names.
+SCIPY_CLASSES = {
+    law.name: law
+    for law in (
+        _under_scipy_names("Normal", ("mu", "sigma"), "(x - mu) / sigma"),
+        _under_scipy_names("Uniform", ("a", "b"), "(x - a) / (b - a)"),
+    )
+}
+BuiltIn.instances.update(BUILT_IN | SCIPY_CLASSES)
+
 _ALIASES = {
     "exponential": ("exp", "expon"),
     "normal": ("norm", "gauss", "gaussian"),
@@ -124,35 +151,8 @@ _ALIASES = {
     "triangular": ("triangle",),
 }
 _BY_ALIAS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
-_AMBIGUOUS = {
-    "double_exponential": "'laplace' (as in most English texts) or 'gumbel_max' (as in the paper)",
-    "extreme_value": "'gumbel_min' or 'gumbel_max'",
-}
 
 
-def named(name: str) -> Law:
-    """A built-in family, or else one of scipy.stats; "scipy:" before a name insists on SciPy's."""
-    if name in ("scipy:Normal", "scipy:Uniform"):
-        return modern_named(name.removeprefix("scipy:"))
-    key = "_".join(name.lower().replace("-", " ").split())
-    if key.startswith("scipy:"):
-        return scipy_named(as_choice(name.partition(":")[2], scipy_names(), "SciPy distribution"))
-    if key in _AMBIGUOUS:
-        raise InputError(f"{name!r} names two different families; write {_AMBIGUOUS[key]}")
-    if is_built_in(key):
-        return BUILT_IN[_BY_ALIAS.get(key, key)]
-    others = scipy_names()
-    if key in others:
-        return scipy_named(key)
-    close = difflib.get_close_matches(
-        key, [*BUILT_IN, *(n for n in others if not is_built_in(n))], 1
-    )
-    hint = f"did you mean {close[0]!r}? Choose" if close else "choose"
-    raise InputError(
-        f"unknown family {name!r}; {hint} from {', '.join(BUILT_IN)}, "
-        "or name a continuous distribution of scipy.stats"
-    )
-
-
-def is_built_in(key: str) -> bool:
-    return key in BUILT_IN or key in _BY_ALIAS
+def built_in(key: str) -> BuiltIn | None:
+    """The built-in family with this lower-case name or alias, if there is one."""
+    return BUILT_IN.get(_BY_ALIAS.get(key, key))
