@@ -6,19 +6,16 @@ import numpy as np
 
 from optgroup.arrays import Array
 from optgroup.curves.counts.data import Counts
-from optgroup.curves.counts.linear import Linear
 from optgroup.curves.counts.problem import (
+    CountDistance,
     CountModel,
     CountProblem,
-    Distance,
     Minimum,
-    measured,
     minimum,
     quadratic_form,
 )
-from optgroup.curves.counts.systematic import FixedWeights, Systematic, reweighted, weight_matrix
-from optgroup.curves.models.function import Function
-from optgroup.solver import Status, Trace
+from optgroup.curves.counts.systematic import Systematic, reweighted, weight_matrix
+from optgroup.solver import Trace
 from optgroup.solver.bounds import free_inverse
 
 # The statistic that each method minimizes.
@@ -39,17 +36,14 @@ class CountEstimator:
         if not model.names:
             point, none = np.empty((0, batch)), np.zeros(batch, int)
             return Minimum(point, none, none, np.zeros(data.counts.shape, bool))
-        if isinstance(model, Linear):
-            best = minimum(problem, _unweighted(model, problem), trace=trace)
-            best = best._replace(steps=best.steps + 1)
-        else:
-            first = model.start[:, None] if start is None else start
-            best = minimum(problem, np.repeat(first, batch, axis=1), trace=trace)
-            if start is None and model.guessed.any():
-                self._restart(model, data, best)
+        first, steps = model.first_point(problem, start)
+        best = minimum(problem, first, trace=trace)
+        best = best._replace(steps=best.steps + steps)
+        if start is None and model.has_guessed_start():
+            self._restart(model, data, best)
         return best if self.systematic is None else reweighted(model, data, self.systematic, best)
 
-    def _restart(self, model: Function, data: Counts, best: Minimum) -> None:
+    def _restart(self, model: CountModel, data: Counts, best: Minimum) -> None:
         """Improve `best` from other starts, in the tables that it fits poorly or not at all."""
 
         def misfit(part: Counts, values: Array) -> Array:
@@ -80,7 +74,7 @@ class CountEstimator:
                 mine[..., doubtful[better]] = theirs[..., better]
 
     def problem(self, data: Counts) -> CountProblem:
-        return CountProblem.of(self.model, data, Distance(MINIMIZED[self.method]))
+        return CountProblem.of(self.model, data, CountDistance(MINIMIZED[self.method]))
 
     def values(self, data: Counts, point: Array) -> Array:
         """At an estimate, where any impossible value is only the rounding of one on the edge."""
@@ -103,7 +97,7 @@ class CountEstimator:
         if not len(point):
             return np.empty((0, *point.shape))
         if expected or self.systematic is not None:
-            slopes = measured(self.model, point, data).slopes * data.exposure
+            slopes = self.model.measure(point, data).slopes * data.exposure
             information = quadratic_form(slopes, self.weights(data, point))
         else:
             information = self.problem(data).hessian(point, slice(None)) * data.size
@@ -131,24 +125,3 @@ class CountEstimator:
         """About how many numbers the fit of one table holds at a time."""
         rows = len(data.counts)
         return rows * (len(self.model.names) + 1 + (0 if self.systematic is None else rows))
-
-
-def _unweighted(model: Linear, problem: CountProblem) -> Array:
-    """The first step of L-IWLS, with equal weights, moved inwards if it rules out a count."""
-    data, everything = problem.data, slice(None)
-    zero = np.zeros((len(model.names), data.counts.shape[1]))
-    weights = data.exposure**2 / data.level
-    squares = FixedWeights(
-        np.zeros(data.counts.shape), -data.exposure * data.counts / data.level, weights
-    )
-    fitted = minimum(CountProblem.of(model, data, squares), zero)
-    point = np.where(fitted.status == Status.NO_START, zero, fitted.point)
-    # A mean that is zero but for rounding is no better a start than zero itself.
-    values = model.values(point)
-    nudge = 1e-9 * data.level / np.maximum(data.exposure, 1.0)
-    edge = np.where(values < nudge, 0.0, np.where(data.top - values < nudge, data.top, values))
-    stuck = np.flatnonzero(~np.isfinite(data.terms("pearson", edge).sum(axis=0)))
-    if stuck.size:
-        inside = model.interior(data.columns(stuck), problem.units(point, everything)[:, stuck])
-        point[:, stuck] += np.where(np.isnan(inside), 0.0, inside - point[:, stuck]) / 5
-    return point

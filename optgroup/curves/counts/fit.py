@@ -14,6 +14,7 @@ from optgroup.curves.counts.fitted import CountFit
 from optgroup.curves.counts.fitting import CountFitting
 from optgroup.curves.counts.linear import Linear
 from optgroup.curves.counts.messages import no_estimate, notes_on, refuse_impossible
+from optgroup.curves.counts.nonlinear import FunctionModel
 from optgroup.curves.counts.problem import CountModel, measured
 from optgroup.curves.counts.systematic import Systematic, SystematicLike
 from optgroup.curves.models.covariates import as_covariates
@@ -89,7 +90,7 @@ def _as_model(
         if x is None:
             raise InputError("x is None, but only a design matrix needs no x; give the covariates")
         size = float((data.counts / np.maximum(data.exposure, 1.0)).max())
-        curve = Function(model, x, rows, start=start, known=known, bounds=bounds, size=size)
+        curve = FunctionModel(model, x, rows, start=start, known=known, bounds=bounds, size=size)
         if not np.isfinite(data.mean_misfit(curve.values(curve.start[:, None]))):
             curve.restarts(data.mean_misfit)  # This moves a start that nobody chose.
     elif isinstance(model, str) or model is None:

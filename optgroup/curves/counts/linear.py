@@ -7,13 +7,16 @@ import numpy as np
 
 from optgroup.arrays import Array, as_floats, read_only, refuse
 from optgroup.curves.counts.data import Counts
-from optgroup.curves.models.parameters import Bounds, Parameters, inseparable
+from optgroup.curves.counts.problem import CountModel, CountProblem, Minimum, minimum
+from optgroup.curves.counts.systematic import FixedWeights
+from optgroup.curves.models.parameters import Bounds, inseparable
 from optgroup.curves.models.slopes import Measured
-from optgroup.errors import InputError
+from optgroup.errors import EstimationError, InputError
+from optgroup.solver import Status
 
 
-class Linear(Parameters):
-    """The counterpart of `Function` for the values `matrix @ parameters`."""
+class LinearModel(CountModel):
+    """The values `matrix @ parameters`."""
 
     def __init__(
         self, matrix: object, rows: int, known: Mapping[str, float] | None, bounds: Bounds
@@ -41,6 +44,30 @@ class Linear(Parameters):
         units = np.maximum(data.counts.sum(axis=0), 1.0) / (np.abs(self.matrix).T @ data.exposure)
         return Measured(self.values(point), self.matrix.T[..., None], units)
 
+    def first_point(self, problem: CountProblem, start: Array | None) -> tuple[Array, int]:
+        return _unweighted_start(self, problem), 1
+
+    def values_to_check(self) -> tuple[Array, str, str]:
+        values = np.where(self.matrix.any(axis=1), 0.5, self.offset[:, 0])
+        return values, "the model", "no free parameter changes that row, so check the design matrix"
+
+    def failure(self, data: Counts, best: Minimum) -> tuple[str, str]:
+        if best.status[0] == Status.NO_START or best.pinned.any():
+            values = self.values(best.point)
+            wrong = ~np.isfinite(data.terms("likelihood_ratio", values))[:, 0]
+            if wrong.any():
+                raise EstimationError(
+                    "no estimate exists: no parameters within the bounds make every count possible "
+                    f"(at {self.describe(best.point[:, 0])}, the model has "
+                    f"{values[wrong, 0][0]:.6g} at index {np.argmax(wrong)}); widen the bounds, "
+                    "which are (0, inf) by default"
+                )
+        return "", "set bounds, or fix a parameter with known"
+
+    def predict(self, x: object, point: Array, found: Array) -> tuple[Array, Array, list[str]]:
+        values, slopes = self.at(x, np.where(found, point, np.nan))
+        return values, slopes, [f"(row {row})" for row in range(len(values))]
+
     def at(self, matrix: object, point: Array) -> tuple[Array, Array]:
         """The values and slopes for other rows of the design."""
         if self.named and hasattr(matrix, "columns"):
@@ -60,6 +87,8 @@ class Linear(Parameters):
 
     def refuse_dependent(self, used: Array) -> None:
         """Raise if the columns are dependent in the `used` rows."""
+        if not self.names:
+            return
         matrix, names = self.matrix[used], np.array(self.names)
         lengths = np.linalg.norm(matrix, axis=0)
         if (lengths == 0).any():
@@ -111,6 +140,27 @@ class Linear(Parameters):
         return np.clip(found.x[:-1] * units, self.lower, self.upper)
 
 
+def _unweighted_start(model: LinearModel, problem: CountProblem) -> Array:
+    """The first step of L-IWLS, with equal weights, moved inwards if it rules out a count."""
+    data, everything = problem.data, slice(None)
+    zero = np.zeros((len(model.names), data.counts.shape[1]))
+    weights = data.exposure**2 / data.level
+    squares = FixedWeights(
+        np.zeros(data.counts.shape), -data.exposure * data.counts / data.level, weights
+    )
+    fitted = minimum(CountProblem.of(model, data, squares), zero)
+    point = np.where(fitted.status == Status.NO_START, zero, fitted.point)
+    # A mean that is zero but for rounding is no better a start than zero itself.
+    values = model.values(point)
+    nudge = 1e-9 * data.level / np.maximum(data.exposure, 1.0)
+    edge = np.where(values < nudge, 0.0, np.where(data.top - values < nudge, data.top, values))
+    stuck = np.flatnonzero(~np.isfinite(data.terms("pearson", edge).sum(axis=0)))
+    if stuck.size:
+        inside = model.interior(data.columns(stuck), problem.units(point, everything)[:, stuck])
+        point[:, stuck] += np.where(np.isnan(inside), 0.0, inside - point[:, stuck]) / 5
+    return point
+
+
 def _as_matrix(values: object, name: str) -> Array:
     matrix = as_floats(values, name)
     if matrix.ndim != 2 or not matrix.size:
@@ -120,3 +170,6 @@ def _as_matrix(values: object, name: str) -> Array:
         )
     refuse(~np.isfinite(matrix), matrix, name, "every entry must be finite")
     return read_only(matrix)
+
+
+Linear = LinearModel  # ALIAS

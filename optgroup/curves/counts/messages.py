@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from optgroup.arrays import Array, refuse
+from optgroup.arrays import refuse
 from optgroup.curves.counts.data import Counts
 from optgroup.curves.counts.fitting import CountFitting
-from optgroup.curves.counts.linear import Linear
 from optgroup.curves.counts.problem import CountModel, Minimum
-from optgroup.curves.models.function import Function
 from optgroup.errors import EstimationError
 from optgroup.solver import Status
 from optgroup.solver.matrices import diagonal
@@ -15,13 +13,7 @@ from optgroup.solver.matrices import diagonal
 
 def refuse_impossible(model: CountModel, data: Counts, batch: bool) -> None:
     """Raise for a start, or for rows that no parameter changes, that the counts rule out."""
-    if isinstance(model, Linear):
-        values = np.where(model.matrix.any(axis=1), 0.5, model.offset[:, 0])
-        name, remedy = "the model", "no free parameter changes that row, so check the design matrix"
-    else:
-        values = model.values(model.start[:, None])[:, 0]
-        name = f"the model at {model.describe(model.start)}"
-        remedy = "check the model, or give a better start" if model.names else "check the model"
+    values, name, remedy = model.values_to_check()
     rule = "a mean cannot be negative" if data.trials is None else "a probability lies in [0, 1]"
     refuse(values != data.possible(values), values, name, f"{rule}; {remedy}")
     ruled_out = ~np.isfinite(data.terms("likelihood_ratio", values[:, None]))
@@ -30,38 +22,14 @@ def refuse_impossible(model: CountModel, data: Counts, batch: bool) -> None:
 
 
 def no_estimate(model: CountModel, data: Counts, best: Minimum) -> EstimationError:
-    point, status = best.point[:, 0], best.status[0]
-    where = model.describe(point)
-    remedy = "set bounds, or fix a parameter with known"
-    values = model.values(best.point)
-    telling = np.count_nonzero(data.smaller_cell(values) > 1e-3)
-    if isinstance(model, Linear) and (status == Status.NO_START or best.pinned.any()):
-        wrong = ~np.isfinite(data.terms("likelihood_ratio", values))[:, 0]
-        if wrong.any():
-            return EstimationError(
-                "no estimate exists: no parameters within the bounds make every count possible "
-                f"(at {where}, the model has {values[wrong, 0][0]:.6g} at index "
-                f"{np.argmax(wrong)}); widen the bounds, which are (0, inf) by default"
-            )
+    cause, remedy = model.failure(data, best)
     if not data.counts.any():
         cause = "every count is zero"
-    elif isinstance(model, Function) and telling < len(model.names) and _fits(data, values):
-        cause = "a steeper model always fits better, as " + (
-            "too few rows have counts"
-            if data.trials is None
-            else "it separates the successes from the failures"
-        )
-    else:
-        if isinstance(model, Function):
-            model.refuse_confounded(point, data.exposure[:, 0])
-            remedy = f"give a better start, {remedy}"
-        cause = "the fit levels off" if status == Status.FLAT else "the search did not settle"
-        cause += f" near {where}"
+    elif not cause:
+        flat = best.status[0] == Status.FLAT
+        cause = "the fit levels off" if flat else "the search did not settle"
+        cause += f" near {model.describe(best.point[:, 0])}"
     return EstimationError(f"no single finite estimate was found: {cause}; {remedy}")
-
-
-def _fits(data: Counts, values: Array) -> bool:
-    return bool(data.terms("pearson", data.possible(values)).sum() < 0.01)
 
 
 def notes_on(fitting: CountFitting) -> tuple[str, ...]:
@@ -86,9 +54,7 @@ def _notes(fitting: CountFitting) -> list[str]:
         notes.append("There are no standard errors, as the information is singular here.")
     elif held.any():
         notes.append("Any other errors take that as exact; confint does not.")
-    if isinstance(model, Function):
-        notes += [f"The model warned: {text}" for text in model.complaints(point)]
-    return notes
+    return notes + [f"The model warned: {text}" for text in model.complaints(point)]
 
 
 def _batch_notes(fitting: CountFitting) -> list[str]:

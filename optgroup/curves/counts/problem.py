@@ -4,6 +4,8 @@ The best fit may have a zero mean in an empty row, on the edge of what is possib
 objective continues past that edge, and an augmented Lagrangian brings the answer back onto it.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -11,19 +13,80 @@ import numpy as np
 
 from optgroup.arrays import Array
 from optgroup.curves.counts.data import Counts
-from optgroup.curves.counts.linear import Linear
-from optgroup.curves.models.function import Function
+from optgroup.curves.models.parameters import Parameters
 from optgroup.curves.models.slopes import Measured
 from optgroup.solver import Evaluation, Rows, Status, Trace, minimize
 from optgroup.solver.bounds import Box
-from optgroup.solver.iteration import hessian_from
-
-CountModel = Function | Linear
 
 _ROUNDS = 40
 _STIFFNESS, _GREATEST_STIFFNESS = 1e3, 1e8
 # The least variance that a step's weights assume, over a typical one. It changes no answer.
 LEAST_VARIANCE = 1e-3
+
+
+class CountModel(Parameters, ABC):
+    """The Poisson means or binomial probabilities of the rows, as a function of parameters.
+
+    A point is shaped (parameter, batch), and values (row, batch). The defaults suit a model
+    that is linear in its parameters.
+    """
+
+    # Steps of Fisher scoring before Newton's take over, and the solver's unit in the model's.
+    scoring_steps = 1
+    unit_share = 1.0
+
+    @abstractmethod
+    def values(self, point: Array) -> Array: ...
+
+    @abstractmethod
+    def measure(self, point: Array, data: Counts) -> Measured: ...
+
+    @abstractmethod
+    def first_point(self, problem: "CountProblem", start: Array | None) -> tuple[Array, int]:
+        """A start for each table, from one column or none, and the steps spent on it."""
+
+    @abstractmethod
+    def predict(self, x: object, point: Array, found: Array) -> tuple[Array, Array, list[str]]:
+        """The values, the slopes and a label for each new row. NaN values where not `found`."""
+
+    @abstractmethod
+    def values_to_check(self) -> tuple[Array, str, str]:
+        """Values (row,) that the counts must allow, what to call them, and the remedy if not."""
+
+    @abstractmethod
+    def failure(self, data: Counts, best: "Minimum") -> tuple[str, str]:
+        """A cause of no estimate that is peculiar to the model (or ""), and the remedy.
+
+        It raises if the fault lies in the model or its bounds.
+        """
+
+    def weighted_hessian(self, point: Array, weights: Array, units: Array) -> Array | float:
+        """The second derivatives of the values, summed over the rows with `weights`."""
+        return 0.0
+
+    def has_guessed_start(self) -> bool:
+        return False
+
+    def may_have_several_minima(self) -> bool:
+        return False
+
+    def restarts(self, misfit: Callable[[Array], Array]) -> Array:
+        """Other starts, a column each, best first by the `misfit` of their values."""
+        return np.empty((len(self.names), 0))
+
+    def covariates(self) -> Array:
+        """Shaped (covariate, row)."""
+        return np.empty((0, 0))
+
+    def complaints(self, point: Array) -> list[str]:
+        """The warnings that the model gives at one point."""
+        return []
+
+    def calibrate(self, point: Array) -> None:
+        """Prepare for accurate slopes near one point."""
+
+    def refuse_dependent(self, used: Array) -> None:
+        """Raise if the `used` rows could not identify the parameters, whatever their values."""
 
 
 class Misfit(NamedTuple):
@@ -44,7 +107,7 @@ class Loss(Protocol):
 
 
 @dataclass(frozen=True)
-class Distance:
+class CountDistance:
     """Half a statistic of `responses`, continued smoothly past the possible values."""
 
     statistic: str
@@ -66,7 +129,7 @@ class Distance:
 
 
 def measured(model: CountModel, point: Array, data: Counts) -> Measured:
-    return model.measure(point, data) if isinstance(model, Linear) else model.measure(point)
+    return model.measure(point, data)
 
 
 def quadratic_form(slopes: Array, weights: Array) -> Array:
@@ -96,9 +159,7 @@ class CountProblem:
         return cls(model, data, loss, shifts, np.full(shifts.shape[1], _STIFFNESS))
 
     def units(self, point: Array, rows: Rows) -> Array:
-        units = measured(self.model, point, self.data.columns(rows)).units
-        # A long first step can carry a peak clear of its counts, and still gain a little.
-        return units if isinstance(self.model, Linear) else units / 4
+        return self.model.measure(point, self.data.columns(rows)).units * self.model.unit_share
 
     def evaluate(self, point: Array, rows: Rows) -> Evaluation:
         (_, slopes, _), misfit, size = self._parts(point, rows)
@@ -111,15 +172,8 @@ class CountProblem:
 
     def hessian(self, point: Array, rows: Rows) -> Array:
         (_, slopes, units), misfit, size = self._parts(point, rows)
-        hessian, model = quadratic_form(slopes, misfit.second), self.model
-        if isinstance(model, Function):
-            hessian = hessian + hessian_from(
-                lambda at: (model.measure(at).slopes * misfit.first).sum(axis=1),
-                point,
-                max(1e-4, model.noise**0.3) * units,
-                Box.around(point, (model.lower, model.upper)),
-            )
-        return hessian / size
+        of_model = self.model.weighted_hessian(point, misfit.first, units)
+        return (quadratic_form(slopes, misfit.second) + of_model) / size
 
     def excess(self, values: Array, rows: Rows) -> tuple[Array, Array]:
         """How far the shifted values lie past the possible ones, and the penalty's curvature."""
@@ -129,7 +183,7 @@ class CountProblem:
 
     def _parts(self, point: Array, rows: Rows) -> tuple[Measured, Misfit, Array]:
         data = self.data.columns(rows)
-        here = measured(self.model, point, data)
+        here = self.model.measure(point, data)
         value, first, scoring, second = self.loss(data, here.values, rows)
         excess, steep = self.excess(here.values, rows)
         if excess.any():
@@ -176,7 +230,7 @@ def minimum(
             problem,
             best.point[:, going],
             going if turn else None,
-            scoring_steps=0 if turn else 1 if isinstance(model, Linear) else 4,
+            scoring_steps=0 if turn else model.scoring_steps,
             bounds=box.columns(going),
             trace=count,
             hessian=problem.hessian,

@@ -18,7 +18,6 @@ from optgroup.curves.counts.problem import (
     CountProblem,
     Minimum,
     Misfit,
-    measured,
     minimum,
 )
 from optgroup.errors import InputError
@@ -98,7 +97,7 @@ class FixedWeights:
         return Misfit(np.where(np.isnan(value), np.inf, value), first + pull, weights, weights)
 
 
-def _frozen(data: Counts, values: Array, systematic: Array) -> FixedWeights:
+def _with_fixed_covariance(data: Counts, values: Array, systematic: Array) -> FixedWeights:
     exposure = np.broadcast_to(data.exposure, values.shape)
     # Just inside the edge, an empty row's residual over its variance has its limit of -1.
     margin = np.minimum(10 * _TINY * data.level / exposure, 1e-6)
@@ -119,8 +118,8 @@ def reweighted(model: CountModel, data: Counts, systematic: Systematic, start: M
         if not going.size:
             break
         part, here = data.columns(going), point[:, going]
-        values, _, units = measured(model, here, part)
-        loss = _frozen(part, values, systematic.at(here))
+        values, _, units = model.measure(here, part)
+        loss = _with_fixed_covariance(part, values, systematic.at(here))
         fitted = minimum(CountProblem.of(model, part, loss), here)
         best.point[:, going], best.status[going] = fitted.point, fitted.status
         best.pinned[:, going] = fitted.pinned
@@ -134,10 +133,10 @@ def reweighted(model: CountModel, data: Counts, systematic: Systematic, start: M
         share = np.minimum(share, np.maximum(4 * relaxation[going], 10.0))
         for _ in range(60):
             trial = np.clip(here + share * move, lower, upper)
-            rash = _rash(part, values, model.values(trial), share > 1)
-            if not rash.any():
+            unsafe = _step_is_unsafe(part, values, model.values(trial), share > 1)
+            if not unsafe.any():
                 break
-            share = np.where(rash, np.where(share > 1, 1.0, share / 2), share)
+            share = np.where(unsafe, np.where(share > 1, 1.0, share / 2), share)
         point[:, going], last[:, going], relaxation[going] = trial, move, share
         moving = (np.abs(move) > _TOLERANCE * units + 1e-14 * np.abs(here)).any(axis=0)
         going = going[moving & (fitted.status < Status.UNFINISHED)]
@@ -145,10 +144,19 @@ def reweighted(model: CountModel, data: Counts, systematic: Systematic, start: M
     return best
 
 
-def _rash(data: Counts, old: Array, new: Array, extrapolated: Array) -> Array:
-    """Whether an update leaves the model's domain, or all but empties a row that has counts."""
-    rash = ~np.isfinite(new) | (extrapolated & (new != data.possible(new)))
-    rash |= (data.counts > 0) & (new < old / 10) & (old > 0)
+def _step_is_unsafe(
+    data: Counts, old_values: Array, new_values: Array, extrapolated: Array
+) -> Array:
+    """Flag steps whose values are invalid, or fall tenfold where the count is positive.
+
+    Values have shape (row, batch); returns (batch,) booleans.
+    """
+    unsafe = ~np.isfinite(new_values) | (extrapolated & (new_values != data.possible(new_values)))
+    unsafe |= (data.counts > 0) & (new_values < old_values / 10) & (old_values > 0)
     if data.trials is not None:
-        rash |= (data.counts < data.trials) & (1 - new < (1 - old) / 10) & (old < 1)
-    return rash.any(axis=0)
+        unsafe |= (
+            (data.counts < data.trials)
+            & (1 - new_values < (1 - old_values) / 10)
+            & (old_values < 1)
+        )
+    return unsafe.any(axis=0)

@@ -13,13 +13,11 @@ from scipy import special
 from optgroup.arrays import Array, Seed, as_choice, as_generator, as_whole, quiet
 from optgroup.curves.quantal.assay import Assay, as_doses, as_tested
 from optgroup.curves.quantal.choosing import choose_curve
-from optgroup.curves.quantal.curve import Curve
+from optgroup.curves.quantal.curve import DoseCurve
 from optgroup.curves.quantal.estimating import check_design, informative
 from optgroup.curves.quantal.estimating import estimate as solve
 from optgroup.curves.quantal.fitting import simulated
-from optgroup.curves.quantal.line import Line
-from optgroup.curves.quantal.objective import METHODS, Objective
-from optgroup.curves.quantal.tolerance import Tolerance
+from optgroup.curves.quantal.objective import METHODS, QuantalObjective
 from optgroup.curves.responses import binomial_loglik
 from optgroup.errors import InputError
 from optgroup.estimation.uncertainty.wald import delta_errors
@@ -106,13 +104,13 @@ def quantal_study(
     if truth.size:
         raise InputError(
             f"params must set the whole curve; give {', '.join(truth.names)}"
-            + (", or the intercept and slope" if isinstance(truth, Line) else "")
+            + (", or the intercept and slope" if truth.line_names else "")
         )
     design, nothing = informative(truth, design), np.empty((0, 1))
     terms = truth.terms(design.dose, nothing)
     design = design._replace(responded=design.tested * np.exp(terms.log_p))
     known = {name: value for name, value in params.items() if name not in names}
-    curve = choose_curve(family, known, design, names if isinstance(truth, Tolerance) else None)
+    curve = choose_curve(family, known, design, names if truth.takes_estimate else None)
     if methods is None:
         methods = [m for m in METHODS if m != "minimum_logit" or design.tested.min(initial=2) > 1]
     chosen = [as_choice(method, METHODS, "method") for method in _listed(methods)]
@@ -158,13 +156,7 @@ def quantal_study(
         return {method: dict(zip(names, row, strict=True)) for method, row in table}
 
     notes = ["Bias and mean square error are taken over the outcomes that have an estimate."]
-    if isinstance(curve, Line) and "slope" not in curve.held and set(names) & set(curve.names):
-        notes.append(
-            "An outcome with a slope near 0 puts the tolerance anywhere, and can swamp these "
-            "means; give params as an intercept and a slope."
-        )
-    if isinstance(curve, Tolerance):
-        notes.append("Every outcome is fitted by a rising curve.")
+    notes += curve.study_notes(names)
     return QuantalStudy(
         curve.name,
         {name: float(value) for name, value in params.items()},
@@ -180,11 +172,11 @@ def quantal_study(
     )
 
 
-def _variances(curve: Curve, expected: Assay) -> Array:
+def _variances(curve: DoseCurve, expected: Assay) -> Array:
     """The fit of the expected counts is the true curve, so its errors are the asymptotic ones."""
     point, targets = solve(curve, expected, "mle").point, curve.quantities()
     terms = curve.terms(expected.dose, point)
-    covariance = Objective(curve, expected, "mle").covariance(point, terms, False)
+    covariance = QuantalObjective(curve, expected, "mle").covariance(point, terms, False)
     values = targets.values(targets.all_at(point))
     errors = delta_errors(targets, point, covariance, curve.units(point))
     return (errors * [r.slope(v) for r, v in zip(targets.ranges, values, strict=True)])[:, 0] ** 2
@@ -195,7 +187,7 @@ def _listed(names: Names) -> list[str]:
     return list(dict.fromkeys(listed))
 
 
-def _estimates(curve: Curve, methods: list[str], rows: list[int], assay: Assay) -> Array:
+def _estimates(curve: DoseCurve, methods: list[str], rows: list[int], assay: Assay) -> Array:
     """Shaped (method, parameter, outcome), with one more row that is 1 where there is one."""
     targets = curve.quantities()
     fits = (solve(curve, assay, method) for method in methods)
@@ -204,7 +196,7 @@ def _estimates(curve: Curve, methods: list[str], rows: list[int], assay: Assay) 
 
 def _on_simulated(
     estimates: Callable[[Assay], Array],
-    truth: Curve,
+    truth: DoseCurve,
     design: Assay,
     width: int,
     rng: np.random.Generator,

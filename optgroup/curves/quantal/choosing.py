@@ -6,7 +6,7 @@ import numpy as np
 
 from optgroup.arrays import Array, as_number, refuse
 from optgroup.curves.quantal.assay import Assay
-from optgroup.curves.quantal.curve import LINE_NAMES, Curve, extent, trend
+from optgroup.curves.quantal.curve import LINE_NAMES, DoseCurve, extent, trend
 from optgroup.curves.quantal.joint import Joint, joint_ranges
 from optgroup.curves.quantal.line import Line, axis_of
 from optgroup.curves.quantal.tolerance import Tolerance
@@ -25,7 +25,7 @@ def unaliased(family: FamilyLike) -> FamilyLike:
 
 def choose_curve(
     family: FamilyLike, known: Params | None, assay: Assay, estimate: Names = None
-) -> Curve:
+) -> DoseCurve:
     if known is not None and not isinstance(known, Mapping):
         raise InputError(f"known must map names to values, as {{'slope': 2.0}}, not {known!r}")
     family, known = unaliased(family), dict(known or {})

@@ -11,15 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optgroup.arrays import Array
+from optgroup.errors import InputError
 from optgroup.estimation.uncertainty.targets import Targets
 from optgroup.families import Law
-from optgroup.families.standard import LOGISTIC, StandardLaw
+from optgroup.families.law import StandardLaw
+from optgroup.families.standard import LOGISTIC
 from optgroup.solver import Rows
 
 LINE_NAMES = ("intercept", "slope")
 
 
-class Terms(NamedTuple):
+class LogitTerms(NamedTuple):
     """The logs of P and Q = 1 - P, and the derivatives of logit P by the free coordinates."""
 
     log_p: Array
@@ -29,7 +31,7 @@ class Terms(NamedTuple):
     hessian: Callable[[Array], Array] | None = None
 
 
-class Curve(ABC):
+class DoseCurve(ABC):
     name: str
     law: Law
     # The tolerance law's parameters, the values not estimated, and the number of coordinates.
@@ -38,9 +40,13 @@ class Curve(ABC):
     size: int
     # Whether a converged fit is certainly the best one, so that one start is enough.
     convex = False
+    # LINE_NAMES if the curve is written as a line.
+    line_names: tuple[str, ...] = ()
+    # Whether `estimate` chooses the free parameters, rather than all that are not known.
+    takes_estimate = False
 
     @abstractmethod
-    def terms(self, dose: Array, point: Array) -> Terms: ...
+    def terms(self, dose: Array, point: Array) -> LogitTerms: ...
 
     @abstractmethod
     def units(self, point: Array) -> Array:
@@ -79,13 +85,32 @@ class Curve(ABC):
         (first, last), (least, most) = extent(dose, some), extent(dose, not_all)
         return (most <= first) | (last <= least)
 
-    def columns(self, rows: Rows) -> "Curve":
+    def columns(self, rows: Rows) -> "DoseCurve":
         """The curve for some members of a batch."""
         return self
 
     def regular(self, dose: Array, point: Array) -> Array:
         """Whether the information gives standard errors at this point."""
         return np.ones(point.shape[1], dtype=bool)
+
+    def is_level(self, point: Array) -> bool:
+        """Whether the one fitted curve has a slope of exactly 0."""
+        return False
+
+    def study_notes(self, names: list[str]) -> list[str]:
+        """Cautions about the bias and mean square error of the estimates of `names`."""
+        return []
+
+    def fieller_limits(self, point: Array, covariance: Array, shares: Array) -> tuple[Array, Array]:
+        """The ends (2, share, batch) of Fieller's sets, and whether each batch's are unbounded.
+
+        `covariance` is multiplied by the squared critical value. The ends are on the line's axis;
+        those of an unbounded set enclose the doses that it leaves out.
+        """
+        raise InputError(
+            f"Fieller's limits need an intercept and a slope, which the {self.name} family does "
+            "not have; use the method profile"
+        )
 
     def predictor(self, dose: Array, point: Array) -> tuple[Array, Array, StandardLaw]:
         """A transform of P that is nearly normal, its gradient, and the law that undoes it."""
@@ -113,11 +138,15 @@ def shrunk_shares(tested: Array, responded: Array) -> Array:
     return (responded + 0.5) / (tested + 1)
 
 
-def from_tails(p: Array, q: Array, gradient: Array) -> Terms:
+def from_tails(p: Array, q: Array, gradient: Array) -> LogitTerms:
     """The terms of a curve that gives P, Q and the gradient of P."""
     score = gradient / (p * q)
-    return Terms(np.log(p), np.log(q), np.where(np.isfinite(score), score, 0.0))
+    return LogitTerms(np.log(p), np.log(q), np.where(np.isfinite(score), score, 0.0))
 
 
 def dose_name(share: float) -> str:
     return f"ED{100 * share:.10g}"
+
+
+Curve = DoseCurve  # ALIAS
+Terms = LogitTerms  # ALIAS

@@ -1,4 +1,4 @@
-"""Estimates for a batch of quantal data sets, and the reasons for which one has none."""
+"""QuantalEstimates for a batch of quantal data sets, and the reasons for which one has none."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from optgroup.arrays import Array, refuse
 from optgroup.curves.quantal.assay import Assay
-from optgroup.curves.quantal.curve import Curve, extent
-from optgroup.curves.quantal.objective import Objective, binomial_variance
+from optgroup.curves.quantal.curve import DoseCurve, extent
+from optgroup.curves.quantal.objective import QuantalObjective, binomial_variance
 from optgroup.errors import EstimationError, InputError
 from optgroup.families.cells import outer_sum
 from optgroup.solver import Solution, Status, minimize
@@ -19,19 +19,19 @@ _BLOCK = 12_000
 _WIDEST = 1e9
 
 
-class Estimates(NamedTuple):
+class QuantalEstimates(NamedTuple):
     """`point` is NaN where `found` is False."""
 
     point: Array
     found: Array
 
 
-def informative(curve: Curve, assay: Assay) -> Assay:
+def informative(curve: DoseCurve, assay: Assay) -> Assay:
     """The rows whose chance of a response depends on the parameters."""
     return assay.rows(curve.side(assay.dose) == 0)
 
 
-def check_design(curve: Curve, assay: Assay, method: str) -> None:
+def check_design(curve: DoseCurve, assay: Assay, method: str) -> None:
     """Refuse doses and numbers tested from which no responses could give an estimate."""
     if not curve.size:
         raise InputError("every parameter is known; leave at least one to estimate")
@@ -50,7 +50,7 @@ def check_design(curve: Curve, assay: Assay, method: str) -> None:
         refuse(used & (tested < 2), tested, "tested", remedy)
 
 
-def check_controls(curve: Curve, assay: Assay) -> None:
+def check_controls(curve: DoseCurve, assay: Assay) -> None:
     """A dose outside every member's support gives 0% or 100%, and nothing between."""
     _, tested, responded = assay
     outside = np.flatnonzero(curve.side(assay.dose))
@@ -58,23 +58,23 @@ def check_controls(curve: Curve, assay: Assay) -> None:
         raise _impossible(curve, assay, outside[slot], column)
 
 
-def estimate(curve: Curve, assay: Assay, method: str) -> Estimates:
+def estimate(curve: DoseCurve, assay: Assay, method: str) -> QuantalEstimates:
     used, batch = informative(curve, assay), assay.responded.shape[1]
     point = np.full((curve.size, batch), np.nan)
     soluble, width = np.flatnonzero(~_separated(curve, used)), max(_BLOCK // len(used.dose), 16)
     for first in range(0, len(soluble), width):
         block = soluble[first : first + width]
         part = used._replace(responded=np.ascontiguousarray(used.responded[:, block]))
-        point[:, block] = _solve(Objective(curve.columns(block), part, method))
+        point[:, block] = _solve(QuantalObjective(curve.columns(block), part, method))
     point[:, _contradicted(curve, assay, point).any(axis=0)] = np.nan
-    return Estimates(point, np.isfinite(point).all(axis=0))
+    return QuantalEstimates(point, np.isfinite(point).all(axis=0))
 
 
-def _solve(objective: Objective) -> Array:
+def _solve(objective: QuantalObjective) -> Array:
     curve, starts = objective.curve, objective.curve.starts(*objective.assay)
     if objective.method != "mle":
         # These criteria can have several minima; the one meant is that near the MLE.
-        pilot = _solve(Objective(curve, objective.assay, "mle"))
+        pilot = _solve(QuantalObjective(curve, objective.assay, "mle"))
         starts = np.concatenate([pilot[:, None], starts[:, :1]], axis=1)
     best = minimize(objective, starts[:, 0])
     rows = np.arange(starts.shape[2])
@@ -101,17 +101,17 @@ def _merit(solution: Solution) -> Array:
     return np.where(np.isnan(value), np.inf, value)
 
 
-def _separated(curve: Curve, used: Assay) -> Array:
+def _separated(curve: DoseCurve, used: Assay) -> Array:
     return curve.separated(used.dose, used.responded > 0, used.responded < used.tested)
 
 
-def _contradicted(curve: Curve, assay: Assay, point: Array) -> Array:
+def _contradicted(curve: DoseCurve, assay: Assay, point: Array) -> Array:
     """The control rows that the fitted direction makes impossible."""
     certain = curve.side(assay.dose)[:, None] * curve.sign(point)
     return (certain < 0) & (assay.responded > 0) | (certain > 0) & (assay.responded < assay.tested)
 
 
-def failure(curve: Curve, assay: Assay, method: str) -> Exception:
+def failure(curve: DoseCurve, assay: Assay, method: str) -> Exception:
     """Why one data set has no estimate."""
     used = informative(curve, assay)
     if _separated(curve, used)[0]:
@@ -127,7 +127,7 @@ def failure(curve: Curve, assay: Assay, method: str) -> Exception:
     )
 
 
-def _separation(curve: Curve, used: Assay) -> str:
+def _separation(curve: DoseCurve, used: Assay) -> str:
     some, not_all = used.responded > 0, used.responded < used.tested
     if not some.any() or not not_all.any():
         return f"{'every' if some.any() else 'no'} item responded; test a wider range of doses"
@@ -143,7 +143,7 @@ def _separation(curve: Curve, used: Assay) -> str:
     return f"the data have no cross-over ({cause}), so a steeper curve always fits better; {remedy}"
 
 
-def _impossible(curve: Curve, assay: Assay, row: int, column: int, way: str = "") -> InputError:
+def _impossible(curve: DoseCurve, assay: Assay, row: int, column: int, way: str = "") -> InputError:
     dose = ", ".join(f"{value:g}" for value in np.atleast_1d(assay.dose[row]))
     batch = f" of data set {column}" if assay.responded.shape[1] > 1 else ""
     return InputError(

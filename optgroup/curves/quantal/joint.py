@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array
-from optgroup.curves.quantal.curve import Curve, Terms, extent, from_tails, shrunk_shares
+from optgroup.curves.quantal.curve import DoseCurve, LogitTerms, extent, from_tails, shrunk_shares
 from optgroup.errors import InputError
 from optgroup.estimation.uncertainty.targets import Targets
 from optgroup.families.law import weighted_line
@@ -40,7 +40,7 @@ def joint_ranges(law: LocationScale) -> list[Range]:
 
 
 @dataclass(frozen=True, eq=False)
-class Joint(Curve):
+class Joint(DoseCurve):
     law: LocationScale
     held: dict[str, float]
 
@@ -59,7 +59,7 @@ class Joint(Curve):
         coords[self._free] = point
         return coords
 
-    def terms(self, dose: Array, point: Array) -> Terms:
+    def terms(self, dose: Array, point: Array) -> LogitTerms:
         coords = self._filled(point)
         spreads, rho = np.exp(coords[1:4:2, None]), np.tanh(coords[4] / 2)
         z = np.clip((self.law.axis(dose).T[..., None] - coords[:4:2, None]) / spreads, -_FAR, _FAR)

@@ -11,16 +11,22 @@ from typing import Any
 import numpy as np
 
 from optgroup.arrays import Array
-from optgroup.curves.quantal.curve import Curve, Terms, dose_name, shrunk_shares
+from optgroup.curves.quantal.curve import (
+    LINE_NAMES,
+    DoseCurve,
+    LogitTerms,
+    dose_name,
+    shrunk_shares,
+)
 from optgroup.curves.quantal.straight import CORNER, STRAIGHT
 from optgroup.errors import InputError
 from optgroup.estimation.uncertainty.targets import Targets
 from optgroup.families import Law
 from optgroup.families.cells import outer_sum
-from optgroup.families.law import weighted_line
+from optgroup.families.law import StandardLaw, weighted_line
 from optgroup.families.location_scale import LocationScale
 from optgroup.families.ranges import Range
-from optgroup.families.standard import StandardLaw
+from optgroup.solver.matrices import sandwich
 
 # The SciPy laws of the tolerance when a response falls, for the families that are not symmetric.
 _REFLECTED = {"gumbel_min": "gumbel_r", "gumbel_max": "gumbel_l", "weibull": "invweibull"}
@@ -30,7 +36,7 @@ _DOSE, _END, _SPREAD, _HEIGHT, _SLOPE = range(5)
 
 
 @dataclass(frozen=True, eq=False)
-class _Exact(Targets):
+class _AnalyticTargets(Targets):
     """Targets with a formula for the gradient, as differences fail near a slope of 0."""
 
     derivative: Callable[[Array, Array], Array] = field(kw_only=True)
@@ -40,7 +46,7 @@ class _Exact(Targets):
 
 
 @dataclass(frozen=True, eq=False)
-class Line(Curve):
+class Line(DoseCurve):
     """`law` is a location-scale family, or the uniform one for a straight line."""
 
     name: str
@@ -50,6 +56,8 @@ class Line(Curve):
     origin: Array
     span: Array
     held: dict[str, float]
+
+    line_names = LINE_NAMES
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "names", self.law.names)
@@ -82,18 +90,18 @@ class Line(Curve):
         u, (a, b) = self.standardized(dose), self.coefficients(point)
         return a + b * u, self._basis(u), self.base
 
-    def terms(self, dose: Array, point: Array) -> Terms:
+    def terms(self, dose: Array, point: Array) -> LogitTerms:
         z, basis, base = self.predictor(dose, point)
         np.clip(z, -base.reach, base.reach, out=z)
-        (log_p, log_q), (log_density, bend, _) = base.log_tails(z), base.log_density(z)
+        (log_p, log_q), (log_density, log_slope, _) = base.log_tails(z), base.log_density(z)
         up, down = np.exp(log_density - log_p), np.exp(log_density - log_q)
         rate = up + down
 
         def hessian(weights: Array) -> Array:
             products = basis[:, None, :, 0] * basis[None, :, :, 0]
-            return products @ (weights * rate * (bend - up + down))
+            return products @ (weights * rate * (log_slope - up + down))
 
-        return Terms(log_p, log_q, basis * rate, hessian)
+        return LogitTerms(log_p, log_q, basis * rate, hessian)
 
     def units(self, point: Array) -> Array:
         return 1 + np.abs(point) / 2
@@ -136,6 +144,28 @@ class Line(Curve):
         z = self.predictor(dose, point)[0]
         return (np.abs(np.minimum(z, 1 - z)) > 100 * CORNER).all(axis=0)
 
+    def is_level(self, point: Array) -> bool:
+        return bool(self.coefficients(point)[1, 0] == 0)
+
+    def study_notes(self, names: list[str]) -> list[str]:
+        if "slope" in self.held or not set(names) & set(self.names):
+            return []
+        return [
+            "An outcome with a slope near 0 puts the tolerance anywhere, and can swamp these "
+            "means; give params as an intercept and a slope."
+        ]
+
+    def fieller_limits(self, point: Array, covariance: Array, shares: Array) -> tuple[Array, Array]:
+        """The u at which (a + b u - z)^2 is at most c^2 Var(a + b u) (Fieller, 1954)."""
+        a, b = self.coefficients(point)
+        (aa, ab), (_, bb) = sandwich(self.span, covariance)
+        gap = a - self.base.quantile(shares, 1 - shares)[:, None]
+        leading, middle = b * b - bb, gap * b - ab
+        # middle^2 - leading (gap^2 - aa), with the terms that cancel left out.
+        root = np.sqrt(b * b * aa - 2 * gap * b * ab + gap**2 * bb + ab**2 - aa * bb)
+        ends = self.centre + self.spread * (np.array([-root, root]) - middle) / leading
+        return ends, leading <= 0
+
     def quantities(self) -> Targets:
         law = self.law
         if isinstance(law, LocationScale):
@@ -174,7 +204,7 @@ class Line(Curve):
             by_b = np.choose(kind, [rate * u, rate * u, -c / b, c, 1 / self.spread])
             return np.array([on_a * by_a + on_b * by_b for on_a, on_b in self.span.T])
 
-        return _Exact(ranges, value, derivative=derivative)
+        return _AnalyticTargets(ranges, value, derivative=derivative)
 
     def frozen(self, params: dict[str, Any], falling: Array) -> Any:
         if self.law.name not in _REFLECTED or not np.any(falling):

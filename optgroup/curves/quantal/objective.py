@@ -6,7 +6,7 @@ import numpy as np
 
 from optgroup.arrays import Array
 from optgroup.curves.quantal.assay import Assay
-from optgroup.curves.quantal.curve import Curve, Terms
+from optgroup.curves.quantal.curve import DoseCurve, LogitTerms
 from optgroup.curves.responses import binomial_log_slopes, binomial_log_terms
 from optgroup.estimation.methods import METHODS as FIT_METHODS
 from optgroup.estimation.observations import pick
@@ -28,15 +28,15 @@ def empirical_logits(tested: Array, responded: Array) -> tuple[Array, Array]:
     return np.log(hits / (tested - hits)), hits * (tested - hits) / tested
 
 
-def binomial_variance(tested: Array, terms: Terms) -> Array:
+def binomial_variance(tested: Array, terms: LogitTerms) -> Array:
     return tested * np.exp(terms.log_p + terms.log_q)
 
 
 @dataclass(frozen=True, eq=False)
-class Objective:
+class QuantalObjective:
     """Half the method's chi-square, for each item tested."""
 
-    curve: Curve
+    curve: DoseCurve
     assay: Assay
     method: str
 
@@ -55,7 +55,7 @@ class Objective:
             value.sum(axis=0) / total, gradient / total, curvature / total, bool(terms.hessian)
         )
 
-    def _by_logit(self, terms: Terms, responded: Array) -> tuple[Array, Array, Array]:
+    def _by_logit(self, terms: LogitTerms, responded: Array) -> tuple[Array, Array, Array]:
         """Each row's term, and its first two derivatives by the logit."""
         tested, (log_p, log_q, *_) = self.assay.tested, terms
         if self.method == "minimum_logit":
@@ -72,7 +72,7 @@ class Objective:
         second = hits.second * q**2 + misses.second * p**2 + (q - p) * first
         return binomial_log_terms(*arguments), first, second
 
-    def covariance(self, point: Array, terms: Terms, observed: bool) -> Array:
+    def covariance(self, point: Array, terms: LogitTerms, observed: bool) -> Array:
         """Of the coordinates, given the curve's terms at the estimate."""
         dose, tested, responded = self.assay
         variance = binomial_variance(tested, terms)
@@ -97,3 +97,6 @@ class Objective:
             return evaluation.curvature
         steps = 1e-4 * self.curve.units(point)
         return hessian_from(lambda at: self.evaluate(at, slice(None)).gradient, point, steps, None)
+
+
+Objective = QuantalObjective  # ALIAS

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array
-from optgroup.families.standard import StandardLaw
+from optgroup.families.law import StandardLaw
 
 CORNER = 1e-8
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from optgroup.arrays import Array
-from optgroup.curves.quantal.curve import Curve, Terms, dose_name, shrunk_shares
+from optgroup.curves.quantal.curve import DoseCurve, LogitTerms, dose_name, shrunk_shares
 from optgroup.estimation.observations import pick, possible_range
 from optgroup.estimation.uncertainty import derived
 from optgroup.estimation.uncertainty.targets import Targets
@@ -17,11 +17,13 @@ from optgroup.solver import Rows
 
 
 @dataclass(frozen=True, eq=False)
-class Tolerance(Curve):
+class Tolerance(DoseCurve):
     """`direction` is 1 or -1, for each data set or for all."""
 
     model: Model
     direction: Array
+
+    takes_estimate = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "law", self.model.law)
@@ -33,7 +35,7 @@ class Tolerance(Curve):
     def columns(self, rows: Rows) -> "Tolerance":
         return replace(self, direction=pick(self.direction, rows))
 
-    def terms(self, dose: Array, point: Array) -> Terms:
+    def terms(self, dose: Array, point: Array) -> LogitTerms:
         model, count = self.model, len(dose)
         points = np.concatenate([[-np.inf], dose, [np.inf]])[:, None]
         inner = np.arange(1, count + 1)
@@ -41,7 +43,7 @@ class Tolerance(Curve):
         tails = cells(model.law, points, model.filled(point), model.free, ends)
         (below, above), rising = np.split(tails.log_probability, 2), self.direction > 0
         score = (tails.score[:, :count] - tails.score[:, count:]) * self.direction
-        return Terms(np.where(rising, below, above), np.where(rising, above, below), score)
+        return LogitTerms(np.where(rising, below, above), np.where(rising, above, below), score)
 
     def units(self, point: Array) -> Array:
         return self.model.law.units(self.model.filled(point))[list(self.model.free)]
@@ -69,6 +71,9 @@ class Tolerance(Curve):
 
     def sign(self, point: Array) -> Array:
         return np.broadcast_to(self.direction, point.shape[1:])
+
+    def study_notes(self, names: list[str]) -> list[str]:
+        return ["Every outcome is fitted by a rising curve."]
 
     def quantities(self) -> Targets:
         return derived.parameters(self.model)
