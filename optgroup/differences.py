@@ -1,4 +1,4 @@
-"""Numerical derivatives, with all shifted points evaluated in one call."""
+"""The stencils of every numerical derivative. Callers choose the steps."""
 
 from collections.abc import Callable, Sequence
 
@@ -9,12 +9,20 @@ from optgroup.arrays import Array
 # Balances the truncation and rounding errors of the five-point rule near 1e-12.
 RELATIVE_STEP = 5e-4
 OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
+# For a point beside a bound, in steps away from it.
+ONE_SIDED_OFFSETS = np.array([1.0, 2.0, 3.0, 4.0])
 
 
 def first_derivative(values: Array, step: Array | float) -> Array:
     """The five-point rule, from values at OFFSETS along the first axis."""
     result: Array = (8 * (values[2] - values[1]) - (values[3] - values[0])) / (12 * step)
     return result
+
+
+def one_sided_derivative(changes: Array, step: Array | float) -> Array:
+    """The five-point rule, from f(x + k step) - f(x) for k in ONE_SIDED_OFFSETS (first axis)."""
+    a, b, c, d = changes
+    return (48 * a - 36 * b + 16 * c - 3 * d) / (12 * step)
 
 
 def second_derivative(values: Array, centre: Array, step: Array | float) -> Array:
@@ -41,3 +49,23 @@ def gradient(
         sizes[slot] = steps[slot]
         shifted[row, :, slot] += offsets * sizes[slot]
     return first_derivative(function(shifted), sizes)
+
+
+def hessian_from_gradient(
+    gradient_at: Callable[[Array], Array],
+    point: Array,
+    steps: Array,
+    bounds: tuple[Array, Array] | None = None,
+) -> Array:
+    """Central differences of a gradient, which become one-sided at a bound.
+
+    The point, the steps, the gradient and each bound are shaped (coordinate, batch).
+    """
+    steps = np.maximum(steps, 1e-12 * np.abs(point))
+    hessian = np.empty((len(point), *point.shape))
+    for row, shift in enumerate(np.eye(len(point))[:, :, None] * steps):
+        ahead, behind = point + shift, point - shift
+        if bounds is not None:
+            ahead, behind = np.clip(ahead, *bounds), np.clip(behind, *bounds)
+        hessian[row] = (gradient_at(ahead) - gradient_at(behind)) / (ahead[row] - behind[row])
+    return (hessian + hessian.swapaxes(0, 1)) / 2

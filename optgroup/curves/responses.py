@@ -14,6 +14,9 @@ from scipy import special
 from optgroup.arrays import Array
 from optgroup.estimation.divergences import DIVERGENCES
 
+# The statistic that each method of estimation minimizes.
+MINIMIZED = {"mle": "likelihood_ratio", "pearson": "pearson", "neyman": "neyman"}
+
 _ONE = np.ones(())
 
 
@@ -44,10 +47,9 @@ def poisson_slopes(statistic: str, counts: Array, mean: Array) -> Slopes:
         first = (mean - counts) * weight
         return Slopes(first, np.broadcast_to(weight, first.shape))
     divisor = np.where(counts > 0, mean, 1.0)
-    ratio = counts / divisor
-    if statistic == "pearson":
-        return Slopes((1 - ratio**2) / 2, ratio**2 / divisor)
-    return Slopes(1 - ratio, ratio / divisor)
+    # The slopes of an empty row are the same at every mean.
+    first, second = DIVERGENCES[statistic].slopes(counts, divisor, divisor, _ONE)
+    return Slopes(first / divisor, second / divisor / divisor)
 
 
 def binomial_terms(statistic: str, counts: Array, trials: Array, p: Array) -> Array:
@@ -88,6 +90,19 @@ def binomial_log_slopes(
         Slopes(*slopes(counts, trials * np.exp(log_p), log_trials + log_p, _ONE)),
         Slopes(*slopes(trials - counts, trials * np.exp(log_q), log_trials + log_q, _ONE)),
     )
+
+
+def binomial_logit_slopes(
+    statistic: str, counts: Array, trials: Array, log_p: Array, log_q: Array
+) -> Slopes:
+    """By the logit of the probability."""
+    p, q = np.exp(log_p), np.exp(log_q)
+    if statistic == "likelihood_ratio":
+        # The logit is the canonical link, for which the general form below cancels to this.
+        return Slopes((trials - counts) * p - counts * q, trials * p * q)
+    hits, misses = binomial_log_slopes(statistic, counts, trials, log_p, log_q)
+    first = hits.first * q - misses.first * p
+    return Slopes(first, hits.second * q**2 + misses.second * p**2 + (q - p) * first)
 
 
 def poisson_loglik(counts: Array, mean: Array) -> Array:

@@ -1,6 +1,7 @@
 """Finding the minimum of a fit's objective with no starting values from the user."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,13 +11,13 @@ from optgroup.estimation.lazy import pilot_start, stand_in
 from optgroup.estimation.observations import LazyObservations, Observations, joined, pick
 from optgroup.estimation.problems import Likelihood
 from optgroup.families import Model
-from optgroup.families.numerical import NumericalLaw
 from optgroup.solver import Solution, Status, minimize
 from optgroup.solver.kinks import settle_on_kink
 from optgroup.solver.matrices import diagonal, positive_inverse
+from optgroup.solver.starts import best_of_starts, retry
 
 # Values in one block of a batch: enough to keep NumPy busy, few enough to stay in the cache.
-_BLOCK = 25_000
+_OPTIMUM_BLOCK = 25_000
 # The spreads past which a minimum is suspect, and past which it may be only numerical noise.
 _WIDE, _WIDEST = 1e4, 1e8
 # How far, in units, a search among kinks is started again on each side of its first result.
@@ -25,11 +26,11 @@ _KINK_STARTS = np.array([0.03, 0.08, 0.2, 0.5, 1.0])
 
 def find_optimum(problem: Likelihood, start: Array | None = None) -> Solution:
     """Minimize for each data set, from `start` (all coordinates) or else from the data."""
-    width = max(_BLOCK // problem.data.length, 16)
+    width = max(_OPTIMUM_BLOCK // problem.data.length, 16)
     if problem.data.batch <= width:
-        return _solve(problem, start)
+        return _optimum_of_block(problem, start)
     parts = (
-        _solve(replace(problem, data=part), None if start is None else pick(start, rows))
+        _optimum_of_block(replace(problem, data=part), None if start is None else pick(start, rows))
         for rows, part in problem.data.blocks(width)
     )
     return Solution(*joined(parts))
@@ -40,7 +41,7 @@ def on_ridge(problem: Likelihood, solution: Solution) -> Array:
     rank = len(solution.point)
     if rank == 1:
         return np.False_
-    spread = _spread(problem, solution)
+    spread = _largest_variance(problem, solution)
     vague = spread > _WIDE
     if np.count_nonzero(vague):
         lower, upper, counts = problem.data.bounds()
@@ -51,7 +52,7 @@ def on_ridge(problem: Likelihood, solution: Solution) -> Array:
     return vague
 
 
-def _spread(problem: Likelihood, solution: Solution) -> Array:
+def _largest_variance(problem: Likelihood, solution: Solution) -> Array:
     """One observation's variance, in units, for the coordinate that is least well determined."""
     units = problem.units(solution.point, slice(None))
     return (diagonal(solution.inverse) / units**2).max(axis=0)
@@ -62,7 +63,7 @@ def closed_form(model: Model, data: Observations) -> Array | None:
     if len(data.counts) or data.window is not None:
         return None
     parts = []
-    for _, part in data.blocks(max(2 * _BLOCK // data.length, 16)):
+    for _, part in data.blocks(max(2 * _OPTIMUM_BLOCK // data.length, 16)):
         exact = model.law.exact_estimate(
             part.exact, part.weights, model.coords[:, None], model.free
         )
@@ -72,7 +73,7 @@ def closed_form(model: Model, data: Observations) -> Array | None:
     return np.concatenate(parts, axis=-1)
 
 
-def _solve(problem: Likelihood, start: Array | None) -> Solution:
+def _optimum_of_block(problem: Likelihood, start: Array | None) -> Solution:
     model, data = problem.model, problem.data
     law, free, known = model.law, list(model.free), model.coords[:, None]
     plain = type(problem) is Likelihood and not len(data.counts) and data.window is None
@@ -103,31 +104,34 @@ def _solve(problem: Likelihood, start: Array | None) -> Solution:
     else:
         starts = np.broadcast_to(start, (len(start), data.batch))[:, None]
     solution = None
-    if plain and isinstance(law, NumericalLaw):
+    if plain and law.black_box:
         solution = fit_at_ends(problem, starts[:, 0])
     if solution is None:
-        return _climb(problem, starts, start is not None)
+        return _search(problem, starts, start is not None)
     rows = np.flatnonzero(solution.status != Status.CONVERGED)
     if rows.size:
-        solution.update(rows, _climb(replace(problem, data=data.columns(rows)), starts[..., rows]))
+        solution.update(rows, _search(replace(problem, data=data.columns(rows)), starts[..., rows]))
     return solution
 
 
-def _climb(problem: Likelihood, starts: Array, near: bool = False) -> Solution:
+def _search(problem: Likelihood, starts: Array, near: bool = False) -> Solution:
     """From starts known to be `near`, a run that levels off is not tried again."""
     model, data = problem.model, problem.data
     law, free, known = model.law, list(model.free), model.coords[:, None]
-    solution = _best_of(problem, starts[free], np.arange(data.batch))
+    solve = partial(_minimize_likelihood, problem)
+    if starts.shape[1] == 1:
+        # Without a list of rows, the solver need not copy the data.
+        solution = solve(starts[free, 0], None)
+    else:
+        solution = best_of_starts(solve, starts[free], np.arange(data.batch))
     (failed,) = (solution.status != Status.CONVERGED).nonzero()
-    if not failed.size and law.smooth and not isinstance(law, NumericalLaw):
+    if not failed.size and law.smooth and not law.black_box:
         return solution
     if near and law.smooth:
         failed = failed[~np.isin(solution.status[failed], (Status.FLAT, Status.STALLED))]
     if failed.size:
         wide = data.columns(failed).wide_plot(law.domain[0])
-        second = _best_of(problem, law.starts(wide, known, model.free)[free], failed)
-        better = _merit(second) < _merit(solution)[failed]
-        solution.update(failed[better], second, better)
+        retry(solution, solve, law.starts(wide, known, model.free)[free], failed)
 
     by_value = replace(problem, differentiated=False)
     kinked = np.isin(solution.status, (Status.STALLED, Status.UNFINISHED))
@@ -138,7 +142,7 @@ def _climb(problem: Likelihood, starts: Array, near: bool = False) -> Solution:
         solution.update(rows, settle_on_kink(by_value, solution.point[:, rows], rows))
         if data.row_windows and not near:
             solution.update(rows, _best_kink(by_value, solution.point[:, rows], rows))
-    elif isinstance(law, NumericalLaw):
+    elif law.black_box:
         against = against_an_end(problem, solution.point)
         solution.inverse[..., against] = np.nan
         rows = np.flatnonzero(kinked & against)
@@ -153,34 +157,14 @@ def _best_kink(problem: Likelihood, point: Array, rows: Array) -> Solution:
     moves = np.kron(np.eye(len(point)), _KINK_STARTS)
     moves = np.column_stack([np.zeros(len(point)), moves, -moves])
     starts = point[:, None] + moves[:, :, None] * problem.units(point, rows)[:, None]
-    tries = moves.shape[1]
-    every = settle_on_kink(problem, starts.reshape(len(point), -1), np.tile(rows, tries))
-    return _best_try(every, tries)
+    return best_of_starts(partial(settle_on_kink, problem), starts, rows)
 
 
-def _run(problem: Likelihood, starts: Array, rows: Array | None) -> Solution:
+def _minimize_likelihood(problem: Likelihood, starts: Array, rows: Array | None) -> Solution:
     solution = minimize(problem, starts, rows)
-    if isinstance(problem.model.law, NumericalLaw):
-        vague = (solution.status == Status.CONVERGED) & (_spread(problem, solution) > _WIDEST)
+    if problem.model.law.black_box:
+        vague = (solution.status == Status.CONVERGED) & (
+            _largest_variance(problem, solution) > _WIDEST
+        )
         solution.status[vague] = Status.FLAT
     return solution
-
-
-def _best_of(problem: Likelihood, starts: Array, rows: Array) -> Solution:
-    size, tries, count = starts.shape
-    if tries == 1:
-        return _run(problem, starts[:, 0], None if count == problem.data.batch else rows)
-    every = _run(problem, starts.reshape(size, -1), np.tile(rows, tries))
-    return _best_try(every, tries)
-
-
-def _best_try(every: Solution, tries: int) -> Solution:
-    count = len(every.value) // tries
-    chosen = _merit(every).reshape(tries, count).argmin(axis=0) * count + np.arange(count)
-    return Solution(*(values[..., chosen] for values in every))
-
-
-def _merit(solution: Solution) -> Array:
-    """The objective, with a converged run preferred to another that ends as low."""
-    value = solution.value + 1e-9 * (solution.status != Status.CONVERGED)
-    return np.where(np.isnan(value), np.inf, value)

@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from optgroup.arrays import Array
+from optgroup.differences import hessian_from_gradient
 from optgroup.solver.bounds import Box, bounded_step
 from optgroup.solver.matrices import diagonal, positive_inverse, times
 
@@ -107,7 +108,7 @@ def minimize(
 
     def with_hessian(evaluation: Evaluation, at: Array) -> Evaluation:
         if hessian is None:
-            matrix = _differenced(problem, evaluation.curvature, at, members, box)
+            matrix = _numerical_hessian(problem, evaluation.curvature, at, members, box)
         else:
             matrix = hessian(at, members)
         usable = np.isfinite(matrix).all(axis=(0, 1))
@@ -202,23 +203,9 @@ def minimize(
     return solution
 
 
-def _differenced(
+def _numerical_hessian(
     problem: Problem, curvature: Array, point: Array, rows: Rows, box: Box | None
 ) -> Array:
     units = problem.units(point, rows)
     steps = 1e-4 * np.fmin(units, 1 / np.sqrt(np.abs(diagonal(curvature))))
-    return hessian_from(lambda at: problem.evaluate(at, rows).gradient, point, steps, box)
-
-
-def hessian_from(
-    gradient: Callable[[Array], Array], point: Array, steps: Array, box: Box | None
-) -> Array:
-    """Central differences of a gradient, which become one-sided at a bound."""
-    steps = np.maximum(steps, 1e-12 * np.abs(point))
-    hessian = np.empty((len(point), *point.shape))
-    for row, shift in enumerate(np.eye(len(point))[:, :, None] * steps):
-        ahead, behind = point + shift, point - shift
-        if box is not None:
-            ahead, behind = box.clip(ahead), box.clip(behind)
-        hessian[row] = (gradient(ahead) - gradient(behind)) / (ahead[row] - behind[row])
-    return (hessian + hessian.swapaxes(0, 1)) / 2
+    return hessian_from_gradient(lambda at: problem.evaluate(at, rows).gradient, point, steps, box)

@@ -15,11 +15,10 @@ from optgroup.curves.counts.problem import (
     quadratic_form,
 )
 from optgroup.curves.counts.systematic import Systematic, reweighted, weight_matrix
+from optgroup.curves.responses import MINIMIZED
 from optgroup.solver import Trace
 from optgroup.solver.bounds import free_inverse
-
-# The statistic that each method minimizes.
-MINIMIZED = {"mle": "likelihood_ratio", "pearson": "pearson", "neyman": "neyman"}
+from optgroup.solver.starts import DISTINCT, TIE, Runs, improves, replace_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +67,9 @@ class CountEstimator:
             part = data.columns(doubtful)
             other = minimum(self.problem(part), np.repeat(start[:, None], len(doubtful), axis=1))
             new = misfit(part, model.values(other.point))
-            slack = np.where(best.found[doubtful], -1e-6, 1e-9) * (1 + new)
-            better = other.found & (new < loss[doubtful] + slack)
-            for mine, theirs in zip((*best, loss), (*other, new), strict=True):
-                mine[..., doubtful[better]] = theirs[..., better]
+            old, scale = Runs(loss[doubtful], best.found[doubtful]), 1 + new
+            better = improves(Runs(new, other.found), old, TIE * scale, DISTINCT * scale)
+            replace_columns((*best, loss), doubtful, (*other, new), better & other.found)
 
     def problem(self, data: Counts) -> CountProblem:
         return CountProblem.of(self.model, data, CountDistance(MINIMIZED[self.method]))

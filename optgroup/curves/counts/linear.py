@@ -9,7 +9,7 @@ from optgroup.arrays import Array, as_floats, read_only, refuse
 from optgroup.curves.counts.data import Counts
 from optgroup.curves.counts.problem import CountModel, CountProblem, Minimum, minimum
 from optgroup.curves.counts.systematic import FixedWeights
-from optgroup.curves.models.parameters import Bounds, inseparable
+from optgroup.curves.models.parameters import Bounds, confounded, inseparable
 from optgroup.curves.models.slopes import Measured
 from optgroup.errors import EstimationError, InputError
 from optgroup.solver import Status
@@ -96,12 +96,10 @@ class LinearModel(CountModel):
                 f"the design matrix has only zeros for {' and '.join(names[lengths == 0])}; "
                 "remove that column, or fix it with known"
             )
-        _, sizes, axes = np.linalg.svd(matrix / lengths, full_matrices=False)
-        if (flat := sizes < 1e-7).any():
+        if (involved := confounded((matrix / lengths).T, 1e-7)).any():
             raise InputError(
-                f"{inseparable(names[np.linalg.norm(axes[flat], axis=0) > 1e-3])}, as their "
-                "columns of the design matrix are linearly dependent; remove one, or fix it with "
-                "known"
+                f"{inseparable(names[involved])}, as their columns of the design matrix are "
+                "linearly dependent; remove one, or fix it with known"
             )
 
     def interior(self, data: Counts, units: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from optgroup.arrays import refuse
 from optgroup.curves.counts.data import Counts
-from optgroup.curves.counts.fitting import CountFitting
+from optgroup.curves.counts.fitting import CountEstimate
 from optgroup.curves.counts.problem import CountModel, Minimum
 from optgroup.errors import EstimationError
 from optgroup.solver import Status
@@ -32,11 +32,11 @@ def no_estimate(model: CountModel, data: Counts, best: Minimum) -> EstimationErr
     return EstimationError(f"no single finite estimate was found: {cause}; {remedy}")
 
 
-def notes_on(fitting: CountFitting) -> tuple[str, ...]:
+def notes_on(fitting: CountEstimate) -> tuple[str, ...]:
     return (*(_batch_notes(fitting) if fitting.batch else _notes(fitting)), *_cautions(fitting))
 
 
-def _notes(fitting: CountFitting) -> list[str]:
+def _notes(fitting: CountEstimate) -> list[str]:
     model, point = fitting.estimator.model, fitting.best.point[:, 0]
     held = fitting.estimator.on_bound(fitting.best.point)[:, 0]
     notes = [
@@ -57,7 +57,7 @@ def _notes(fitting: CountFitting) -> list[str]:
     return notes + [f"The model warned: {text}" for text in model.complaints(point)]
 
 
-def _batch_notes(fitting: CountFitting) -> list[str]:
+def _batch_notes(fitting: CountEstimate) -> list[str]:
     best = fitting.best
     edge = fitting.estimator.on_bound(best.point).any(axis=0) | best.pinned.any(axis=0)
     kinds = {
@@ -71,7 +71,7 @@ def _batch_notes(fitting: CountFitting) -> list[str]:
     ]
 
 
-def _cautions(fitting: CountFitting) -> list[str]:
+def _cautions(fitting: CountEstimate) -> list[str]:
     data, method, notes = fitting.data, fitting.estimator.method, []
     if method != "mle":
         notes.append("This method is biased for small counts, and the errors leave that out.")

@@ -8,9 +8,9 @@ from optgroup.curves.counts.problem import CountModel, CountProblem, Minimum
 from optgroup.curves.models.covariates import covariate_rows
 from optgroup.curves.models.function import Function
 from optgroup.curves.models.slopes import Measured
-from optgroup.curves.results import in_brackets
+from optgroup.differences import hessian_from_gradient
+from optgroup.report import in_brackets
 from optgroup.solver.bounds import Box
-from optgroup.solver.iteration import hessian_from
 
 
 class FunctionModel(Function, CountModel):
@@ -34,7 +34,7 @@ class FunctionModel(Function, CountModel):
         return covariate_rows(self.x, self.rows)
 
     def weighted_hessian(self, point: Array, weights: Array, units: Array) -> Array:
-        return hessian_from(
+        return hessian_from_gradient(
             lambda at: (self.measure(at).slopes * weights).sum(axis=1),
             point,
             max(1e-4, self.noise**0.3) * units,

@@ -14,6 +14,7 @@ from optgroup.curves.models.covariates import as_covariates, covariate_rows
 from optgroup.curves.models.parameters import (
     Bounds,
     Parameters,
+    confounded,
     default_within,
     inseparable,
     signature_defaults,
@@ -153,12 +154,10 @@ class Function(Parameters):
                 f"the model does not change with {' or '.join(names[lengths == 0])} at "
                 f"{self.describe(point)}; give a better start, or fix it with known"
             )
-        axes, sizes, _ = np.linalg.svd(slopes / lengths[:, None], len(slopes) > self.rows)
-        sizes = np.pad(sizes, (0, len(slopes) - len(sizes)))
-        flat = sizes < max(1e-7, min(30 * self.noise**0.8, 1e-3))
-        if flat.any():
+        involved = confounded(slopes / lengths[:, None], max(1e-7, min(30 * self.noise**0.8, 1e-3)))
+        if involved.any():
             raise InputError(
-                f"{inseparable(names[np.linalg.norm(axes[:, flat], axis=1) > 1e-3])}: near "
+                f"{inseparable(names[involved])}: near "
                 f"{self.describe(point)} a change in one is undone by the rest; fix one with "
                 "known, or give a better start"
             )

@@ -69,6 +69,18 @@ def in_words(params: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in params.items())
 
 
+def confounded(effects: Array, least: float, share: float = 1e-3) -> Array:
+    """Flag the parameters that take part in a change which the values hardly notice.
+
+    `effects` is a scaled Jacobian, shaped (parameter, row). Such a change is a singular vector
+    with a singular value below `least`, and a parameter takes part if it has over `share` of it.
+    """
+    size, rows = effects.shape
+    axes, singular, _ = np.linalg.svd(effects, full_matrices=size > rows)
+    flat = np.concatenate([singular, np.zeros(size - len(singular))]) < least
+    return np.linalg.norm(axes[:, flat], axis=1) > share
+
+
 def inseparable(names: Iterable[str]) -> str:
     *others, last = names
     return f"{', '.join(others)} and {last} cannot be told apart"

@@ -10,13 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from optgroup.arrays import Array
-from optgroup.differences import OFFSETS, RELATIVE_STEP, first_derivative
+from optgroup.differences import (
+    OFFSETS,
+    ONE_SIDED_OFFSETS,
+    RELATIVE_STEP,
+    first_derivative,
+    one_sided_derivative,
+)
 
 Values = Callable[[Array], Array]
 
 _ROUNDING = float(np.finfo(float).eps)
 _ROUNDS = 10
-_ONE_SIDED = np.array([1.0, 2.0, 3.0, 4.0])
 # Noise at which a long step pays: below, no digits are lost; above, every step is long already.
 _CANCELLING = (30 * _ROUNDING, 1e-8)
 _LONG_STEP = 0.5  # units
@@ -53,7 +58,7 @@ def measure(
         going = np.flatnonzero(np.isfinite(centre).all(axis=0))
         step = np.full(len(going), share * scales[row])
         ceiling = np.full(len(going), (upper[row] - lower[row]) / 8)
-        # The step of each slope that showed no more bend than noise explains, or else 0.
+        # The step of each slope that showed no more curving than noise explains, or else 0.
         straight = np.zeros(point.shape[1])
         for attempt in range(_ROUNDS):
             if not going.size:
@@ -62,18 +67,24 @@ def measure(
             least = 8 * _ROUNDING * np.abs(here)
             # A power of two is added to the parameter without rounding.
             step = 2 ** np.floor(np.log2(np.minimum(np.maximum(step, least), ceiling)))
-            side = _side(here, step, lower[row], upper[row])
-            slope, change, bend = _stencil(
+            side = _stencil_side(here, step, lower[row], upper[row])
+            slope, change, second_difference = _stencil(
                 function, point[:, going], centre[:, going], row, step, side
             )
             usable = np.isfinite(slope).all(axis=0)
-            bent = np.where((change > floor[going]) & (bend > 0), change / bend, np.inf)
-            unit = step * np.minimum(height[going] / change, bent)
+            linear_range = np.where(
+                (change > floor[going]) & (second_difference > 0),
+                change / second_difference,
+                np.inf,
+            )
+            unit = step * np.minimum(height[going] / change, linear_range)
             # A parameter with no effect nearby has the slope 0, whatever happens far away.
             kept = usable & ((change > 0) | (attempt == 0))
             slopes[row][:, going[kept]] = slope[:, kept]
             if cancelling:
-                straight[going[kept]] = (step * (bend <= error[going]) * (change > bend))[kept]
+                straight[going[kept]] = (
+                    step * (second_difference <= error[going]) * (change > second_difference)
+                )[kept]
             found = usable & np.isfinite(unit)
             units[row, going[found]] = unit[found]
             wanted = np.where(usable, np.clip(share * unit, 1e-4 * step, 1e4 * step), step / 100)
@@ -88,15 +99,17 @@ def measure(
             going = np.flatnonzero(straight)
             step = np.minimum(_LONG_STEP * units[row, going], (upper[row] - lower[row]) / 8)
             step = np.maximum(2 ** np.floor(np.log2(step)), straight[going])
-            side = _side(point[row, going], step, lower[row], upper[row])
-            slope, _, bend = _stencil(function, point[:, going], centre[:, going], row, step, side)
+            side = _stencil_side(point[row, going], step, lower[row], upper[row])
+            slope, _, second_difference = _stencil(
+                function, point[:, going], centre[:, going], row, step, side
+            )
             gap = np.abs(slope - slopes[row][:, going]).max(axis=0) * straight[going]
-            kept = np.maximum(bend, gap) <= error[going]
+            kept = np.maximum(second_difference, gap) <= error[going]
             slopes[row][:, going[kept]] = slope[:, kept]
     return Measured(centre, slopes, units)
 
 
-def _side(values: Array, step: Array, lower: float, upper: float) -> Array:
+def _stencil_side(values: Array, step: Array, lower: float, upper: float) -> Array:
     """1 or -1 where a bound leaves room for steps only up or only down, and otherwise 0."""
     return (values - 2 * step < lower) * 1.0 - (values + 2 * step > upper)
 
@@ -107,14 +120,21 @@ def _stencil(
     """The slope, and the largest first and second differences. `side` is 0 away from bounds."""
     central = side == 0
     shifted = np.repeat(point[:, None, :], len(OFFSETS), axis=1)
-    shifted[row] += step * np.where(central, OFFSETS[:, None], side * _ONE_SIDED[:, None])
+    shifted[row] += step * np.where(central, OFFSETS[:, None], side * ONE_SIDED_OFFSETS[:, None])
     values = function(shifted.reshape(len(point), -1)).reshape(len(centre), len(OFFSETS), -1)
-    a, b, c, d = moves = values.swapaxes(0, 1) - centre
-    slope, change, bend = first_derivative(moves, step), np.maximum(abs(b), abs(c)), b + c
+    a, b, c, _ = moves = values.swapaxes(0, 1) - centre
+    slope, change, second_difference = (
+        first_derivative(moves, step),
+        np.maximum(abs(b), abs(c)),
+        b + c,
+    )
     if not central.all():
-        slope = np.where(central, slope, side * (48 * a - 36 * b + 16 * c - 3 * d) / (12 * step))
-        change, bend = np.where(central, change, abs(a)), np.where(central, bend, b - 2 * a)
-    return slope, change.max(axis=0), np.abs(bend).max(axis=0)
+        slope = np.where(central, slope, side * one_sided_derivative(moves, step))
+        change, second_difference = (
+            np.where(central, change, abs(a)),
+            np.where(central, second_difference, b - 2 * a),
+        )
+    return slope, change.max(axis=0), np.abs(second_difference).max(axis=0)
 
 
 def noise_level(function: Values, point: Array, units: Array, lower: Array, upper: Array) -> float:

@@ -8,12 +8,12 @@ from optgroup.arrays import Array, as_number, refuse
 from optgroup.curves.quantal.assay import Assay
 from optgroup.curves.quantal.curve import LINE_NAMES, DoseCurve, extent, trend
 from optgroup.curves.quantal.joint import Joint, joint_ranges
-from optgroup.curves.quantal.line import Line, axis_of
+from optgroup.curves.quantal.line import Line
 from optgroup.curves.quantal.tolerance import Tolerance
 from optgroup.errors import InputError
 from optgroup.estimation.observations import possible_range
 from optgroup.families import FamilyLike, Law, Names, Params, fitting_model, resolve
-from optgroup.families.location_scale import LocationScale
+from optgroup.families.law import LinearForm
 from optgroup.families.ranges import Range
 
 LINKS = {"probit": "normal", "logit": "logistic", "cloglog": "gumbel_min", "linear": "uniform"}
@@ -31,8 +31,8 @@ def choose_curve(
     family, known = unaliased(family), dict(known or {})
     law = resolve(family)
     refuse_negative(law, assay.dose)
-    straight = law is resolve("uniform") and not known.keys() & set(law.names)
-    if assay.dose.ndim == 1 and not (straight or isinstance(law, LocationScale)):
+    straight = law.flat_density and not known.keys() & set(law.names)
+    if assay.dose.ndim == 1 and not straight and law.linear_form is None:
         for name in known.keys() & set(LINE_NAMES) - set(law.names):
             raise InputError(
                 f"known names the {name}, but this {law.name} curve is not written as a line; its "
@@ -72,7 +72,7 @@ def _checked(ranges: Sequence[Range], known: Params) -> dict[str, float]:
 
 
 def _joint(law: Law, known: Params, dose: Array) -> Joint:
-    if not (isinstance(law, LocationScale) and law.name in ("normal", "lognormal")):
+    if not law.normal_on_axis:
         raise InputError(
             f"the joint action of two treatments takes the family normal or lognormal, not "
             f"{law.name}"
@@ -89,16 +89,16 @@ def _joint(law: Law, known: Params, dose: Array) -> Joint:
 
 def _line(law: Law, known: Params, assay: Assay) -> Line:
     held = _checked([*law.ranges, *map(Range, LINE_NAMES)], known)
-    centre, spread = _middle(axis_of(law, assay.dose), assay)
+    centre, spread = _middle(law.axis(assay.dose), assay)
     # Points (x, z) that the line must pass through.
     pivots = [(0.0, held["intercept"])] if "intercept" in held else []
     if held.get("slope") == 0:
         raise InputError("a known slope of 0 leaves no tolerance to estimate; give another value")
-    if isinstance(law, LocationScale):
-        _hold_spread(law, held)
-        place = law.ranges[law.centre]
+    if (form := law.linear_form) is not None:
+        _hold_spread(law, form, held)
+        place = law.ranges[form.centre]
         if place.name in held:
-            pivots.append((float(place.coordinate(held[place.name])) + law.shift, 0.0))
+            pivots.append((float(place.coordinate(held[place.name])) + form.shift, 0.0))
     conditions = [(1.0, (x - centre) / spread, z) for x, z in pivots]
     if "slope" in held:
         conditions.append((0.0, 1.0, held["slope"] * spread))
@@ -114,25 +114,27 @@ def _line(law: Law, known: Params, assay: Assay) -> Line:
         if len(system) > 2 or system[0, 0] * system[1, 1] == system[0, 1] * system[1, 0]:
             raise InputError(f"{', '.join(known)} do not set one line; give fewer of them")
         origin, span = np.linalg.solve(system[:, :2], system[:, 2]), np.empty((2, 0))
-    name = law.name if isinstance(law, LocationScale) else "linear"
-    return Line(name, law, centre, spread, origin, span, held)
+    name = "linear" if form is None else law.name
+    return Line(
+        name=name, law=law, centre=centre, spread=spread, origin=origin, span=span, held=held
+    )
 
 
-def _hold_spread(law: LocationScale, held: dict[str, float]) -> None:
+def _hold_spread(law: Law, form: LinearForm, held: dict[str, float]) -> None:
     """The slope and the parameter of spread set each other."""
-    if law.spread is None:
-        if held.setdefault("slope", law.power) != law.power:
+    if form.spread is None:
+        if held.setdefault("slope", form.power) != form.power:
             raise InputError(
-                f"the {law.name} family has the slope {law.power:g}; for another, use weibull"
+                f"the {law.name} family has the slope {form.power:g}; for another, use weibull"
             )
         return
-    name = law.names[law.spread]
+    name = law.names[form.spread]
     if name in held and "slope" in held:
         raise InputError(f"{name} and slope set each other; give only one of them")
     if name in held:
-        held["slope"] = held[name] ** -law.sign
+        held["slope"] = held[name] ** -form.sign
     elif "slope" in held:
-        held[name] = abs(held["slope"]) ** -law.sign
+        held[name] = abs(held["slope"]) ** -form.sign
 
 
 def _middle(axis: Array, assay: Assay) -> tuple[float, float]:

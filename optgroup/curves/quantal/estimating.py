@@ -1,5 +1,6 @@
 """QuantalEstimates for a batch of quantal data sets, and the reasons for which one has none."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from optgroup.curves.quantal.curve import DoseCurve, extent
 from optgroup.curves.quantal.objective import QuantalObjective, binomial_variance
 from optgroup.errors import EstimationError, InputError
 from optgroup.families.cells import outer_sum
-from optgroup.solver import Solution, Status, minimize
+from optgroup.solver import Status, minimize
 from optgroup.solver.matrices import diagonal, positive_inverse
+from optgroup.solver.starts import retry
 
 # Values in one block of a batch: enough to keep NumPy busy, few enough to stay in the cache.
 _BLOCK = 12_000
@@ -81,11 +83,7 @@ def _solve(objective: QuantalObjective) -> Array:
     if curve.convex or objective.method != "mle":
         rows = np.flatnonzero(best.status != Status.CONVERGED)
     if rows.size:
-        size, tries = len(starts), starts.shape[1] - 1
-        others = minimize(objective, starts[:, 1:, rows].reshape(size, -1), np.tile(rows, tries))
-        merit = _merit(others).reshape(tries, -1)
-        better = np.flatnonzero(merit.min(axis=0) < _merit(best)[rows])
-        best.update(rows[better], others, merit.argmin(axis=0)[better] * len(rows) + better)
+        retry(best, partial(minimize, objective), starts[:, 1:, rows], rows)
     found = best.status == Status.CONVERGED
     if not curve.convex and found.any():
         dose, tested, _ = objective.assay
@@ -94,11 +92,6 @@ def _solve(objective: QuantalObjective) -> Array:
         variances = diagonal(positive_inverse(information)[0]) / curve.units(best.point) ** 2
         found &= variances.max(axis=0) < _WIDEST
     return np.where(found, best.point, np.nan)
-
-
-def _merit(solution: Solution) -> Array:
-    value = solution.value + 1e-9 * (solution.status != Status.CONVERGED)
-    return np.where(np.isnan(value), np.inf, value)
 
 
 def _separated(curve: DoseCurve, used: Assay) -> Array:

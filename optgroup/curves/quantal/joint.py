@@ -13,8 +13,7 @@ from optgroup.arrays import Array
 from optgroup.curves.quantal.curve import DoseCurve, LogitTerms, extent, from_tails, shrunk_shares
 from optgroup.errors import InputError
 from optgroup.estimation.uncertainty.targets import Targets
-from optgroup.families.law import weighted_line
-from optgroup.families.location_scale import LocationScale
+from optgroup.families.law import Law, weighted_line
 from optgroup.families.ranges import Range
 
 # Past this the normal tail is 0, so it stands for a treatment that is absent.
@@ -34,14 +33,14 @@ def bivariate_cdf(h: Array, k: Array, rho: Array) -> Array:
     return np.clip(ends / 2 - wedges, least, np.where(rho >= 0, special.ndtr(low), independent))
 
 
-def joint_ranges(law: LocationScale) -> list[Range]:
+def joint_ranges(law: Law) -> list[Range]:
     margins = [replace(r, name=f"{r.name}{number}") for number in (1, 2) for r in law.ranges]
     return [*margins, Range("rho", -1.0, 1.0)]
 
 
 @dataclass(frozen=True, eq=False)
 class Joint(DoseCurve):
-    law: LocationScale
+    law: Law
     held: dict[str, float]
 
     def __post_init__(self) -> None:

@@ -24,12 +24,9 @@ from optgroup.estimation.uncertainty.targets import Targets
 from optgroup.families import Law
 from optgroup.families.cells import outer_sum
 from optgroup.families.law import StandardLaw, weighted_line
-from optgroup.families.location_scale import LocationScale
 from optgroup.families.ranges import Range
 from optgroup.solver.matrices import sandwich
 
-# The SciPy laws of the tolerance when a response falls, for the families that are not symmetric.
-_REFLECTED = {"gumbel_min": "gumbel_r", "gumbel_max": "gumbel_l", "weibull": "invweibull"}
 # The kinds of target, each with a constant c: the x at which z = c; the same with 1 - c for a
 # falling line; c times the log spread; z at u = c; and the slope on x.
 _DOSE, _END, _SPREAD, _HEIGHT, _SLOPE = range(5)
@@ -66,14 +63,15 @@ class Line(DoseCurve):
 
     @property
     def base(self) -> StandardLaw:
-        return self.law.base if isinstance(self.law, LocationScale) else STRAIGHT
+        form = self.law.linear_form
+        return STRAIGHT if form is None else form.base
 
     @property
     def logarithmic(self) -> bool:
         return self.law.domain[0] == 0
 
     def standardized(self, dose: Array) -> Array:
-        return (axis_of(self.law, dose)[:, None] - self.centre) / self.spread
+        return (self.law.axis(dose)[:, None] - self.centre) / self.spread
 
     def coefficients(self, point: Array) -> Array:
         """a and b."""
@@ -168,9 +166,9 @@ class Line(DoseCurve):
 
     def quantities(self) -> Targets:
         law = self.law
-        if isinstance(law, LocationScale):
+        if (form := law.linear_form) is not None:
             roles = [
-                (_DOSE, -law.shift * law.power) if row == law.centre else (_SPREAD, law.sign)
+                (_DOSE, -form.shift * form.power) if row == form.centre else (_SPREAD, form.sign)
                 for row in range(len(law.names))
             ]
         else:
@@ -207,7 +205,8 @@ class Line(DoseCurve):
         return _AnalyticTargets(ranges, value, derivative=derivative)
 
     def frozen(self, params: dict[str, Any], falling: Array) -> Any:
-        if self.law.name not in _REFLECTED or not np.any(falling):
+        reflected = self.law.reflected_scipy
+        if reflected is None or not np.any(falling):
             return self.law.frozen(params)
         if not np.all(falling):
             raise InputError(
@@ -217,12 +216,8 @@ class Line(DoseCurve):
         from scipy import stats
 
         first, scale = params.values()
-        return getattr(stats, _REFLECTED[self.law.name])(first, scale=scale)
+        return getattr(stats, reflected)(first, scale=scale)
 
     def formula(self, falling: bool) -> str:
         line = f"intercept + slope * {'ln(dose)' if self.logarithmic else 'dose'}"
         return f"P = {line}, within [0, 1]" if self.base is STRAIGHT else f"P = F({line})"
-
-
-def axis_of(law: Law, dose: Array) -> Array:
-    return law.axis(dose) if isinstance(law, LocationScale) else dose

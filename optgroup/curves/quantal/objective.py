@@ -7,12 +7,12 @@ import numpy as np
 from optgroup.arrays import Array
 from optgroup.curves.quantal.assay import Assay
 from optgroup.curves.quantal.curve import DoseCurve, LogitTerms
-from optgroup.curves.responses import binomial_log_slopes, binomial_log_terms
+from optgroup.curves.responses import MINIMIZED, binomial_log_terms, binomial_logit_slopes
+from optgroup.differences import hessian_from_gradient
 from optgroup.estimation.methods import METHODS as FIT_METHODS
 from optgroup.estimation.observations import pick
 from optgroup.families.cells import outer_sum
 from optgroup.solver import Evaluation, Rows
-from optgroup.solver.iteration import hessian_from
 from optgroup.solver.matrices import positive_inverse, sandwich
 
 METHODS = {
@@ -62,15 +62,8 @@ class QuantalObjective:
             logits, weights = empirical_logits(tested, responded)
             miss = log_p - log_q - logits
             return weights * miss**2 / 2, weights * miss, weights
-        p, q = np.exp(log_p), np.exp(log_q)
-        if self.method == "mle":
-            value = binomial_log_terms("likelihood_ratio", responded, tested, log_p, log_q)
-            return value, (tested - responded) * p - responded * q, tested * p * q
-        arguments = "pearson", responded, tested, log_p, log_q
-        hits, misses = binomial_log_slopes(*arguments)
-        first = hits.first * q - misses.first * p
-        second = hits.second * q**2 + misses.second * p**2 + (q - p) * first
-        return binomial_log_terms(*arguments), first, second
+        arguments = MINIMIZED[self.method], responded, tested, log_p, log_q
+        return binomial_log_terms(*arguments), *binomial_logit_slopes(*arguments)
 
     def covariance(self, point: Array, terms: LogitTerms, observed: bool) -> Array:
         """Of the coordinates, given the curve's terms at the estimate."""
@@ -96,7 +89,9 @@ class QuantalObjective:
         if evaluation.exact:
             return evaluation.curvature
         steps = 1e-4 * self.curve.units(point)
-        return hessian_from(lambda at: self.evaluate(at, slice(None)).gradient, point, steps, None)
+        return hessian_from_gradient(
+            lambda at: self.evaluate(at, slice(None)).gradient, point, steps
+        )
 
 
 Objective = QuantalObjective  # ALIAS

@@ -8,7 +8,7 @@ import numpy as np
 from optgroup.arrays import Array
 from optgroup.curves.quantal.curve import DoseCurve, LogitTerms, dose_name, shrunk_shares
 from optgroup.estimation.observations import pick, possible_range
-from optgroup.estimation.uncertainty import derived
+from optgroup.estimation import derived
 from optgroup.estimation.uncertainty.targets import Targets
 from optgroup.families import Model
 from optgroup.families.cells import cells
@@ -76,7 +76,7 @@ class Tolerance(DoseCurve):
         return ["Every outcome is fitted by a rising curve."]
 
     def quantities(self) -> Targets:
-        return derived.parameters(self.model)
+        return Targets([self.model.law.ranges[row] for row in self.model.free])
 
     def effective_doses(self, p: Array) -> Targets:
         rising, falling = (derived.quantiles(self.model, shares) for shares in (p, 1 - p))
