@@ -11,7 +11,8 @@ import optgroup as og
 from optgroup.cli import files, options, output
 from optgroup.curves.squares.cdf import CdfFit
 from optgroup.curves.squares.groups import GroupFits, Randomization, labelled
-from optgroup.curves.squares.intervals import CURVE_INTERVALS, CurveIntervals, Prediction
+from optgroup.curves.squares.intervals import CURVE_INTERVALS, Prediction
+from optgroup.estimation.uncertainty.results import ParameterIntervals
 from optgroup.report import Summary, Table
 
 _COLUMNS = {
@@ -27,11 +28,11 @@ _COLUMNS = {
 class _Extras:
     """What was asked for beside one fit."""
 
-    confint: CurveIntervals | None
+    confint: ParameterIntervals | None
     predict: Prediction | None
     rows: Prediction | None
 
-    def parts(self) -> dict[str, CurveIntervals | Prediction]:
+    def parts(self) -> dict[str, ParameterIntervals | Prediction]:
         return {key: part for key, part in vars(self).items() if part is not None}
 
     def tables(self, fit: CdfFit, full: bool) -> list[Table]:
@@ -59,10 +60,8 @@ def _summary(
     full: bool,
 ) -> Summary:
     plain = result._summary()
-    facts, notes = list(plain.facts), list(plain.notes)
     parts = [part for extras in added for part in extras.parts().values()]
-    if parts:
-        facts += max(parts, key=lambda part: part.failed)._summary().facts
+    labels: list[str] = []
     if isinstance(result, GroupFits):
         tables, rows = [plain.tables[1]], []
         shown = [e.confint for e in added if e.confint is not None]
@@ -71,7 +70,7 @@ def _summary(
             for row in fit._estimates(extras.confint).rows:
                 rows.append((label, *row, None, None)[: len(columns)])
             tables += labelled(extras.tables(fit, full), label)
-            notes += [f"{label}: {n}" for part in extras.parts().values() for n in part.notes]
+            labels += [str(label)] * len(extras.parts())
         tables.insert(0, Table(columns, rows))
     else:
         extras = added[0]
@@ -79,12 +78,12 @@ def _summary(
             result._estimates(extras.confint),
             *extras.tables(result, full),
         ]
-        notes += [note for part in parts for note in part.notes]
-    if randomization:
-        tests = randomization._summary()
-        tables.insert(2, replace(tests.main_table(), title=tests.title))
-        facts, notes = [*facts, *tests.facts], [*notes, *tests.notes]
-    return Summary(plain.title, facts, tables, notes)
+    if not randomization:
+        return output.with_intervals(plain, parts, tables, labels=labels)
+    tests = randomization._summary()
+    tables.insert(2, replace(tests.main_table(), title=tests.title))
+    whole = output.with_intervals(plain, parts, tables, labels=labels)
+    return replace(whole, facts=[*whole.facts, *tests.facts], notes=[*whole.notes, *tests.notes])
 
 
 def _bounds(context: object, option: object, texts: Sequence[str]) -> dict[str, Any] | None:
@@ -173,7 +172,7 @@ def command(
         )
     except og.InputError as error:
         # Groups that were run together look like a P that falls.
-        hints = [note for note in files.notes() if "--group" in note and "falls" in str(error)]
+        hints = [note for note in files.notes() if "--group" in note and error.kind == "falling"]
         raise og.InputError(". ".join([str(error), *hints])) from None
     drawing: dict[str, Any] = {"rng": seed}
     drawing |= {} if simulations is None else {"simulations": simulations}

@@ -1,6 +1,5 @@
 """`optgroup fit`."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import click
@@ -19,7 +18,6 @@ from optgroup.report import Summary, Table
 
 def _summary(fit: Fit, parts: list[ParameterIntervals | DerivedValue]) -> Summary:
     """A fit with its intervals, in one table."""
-    plain = fit._summary()
     summaries = [part._summary() for part in parts]
     rows = [row for summary in summaries for row in summary.main_table().rows]
     columns = summaries[0].main_table().columns
@@ -29,10 +27,7 @@ def _summary(fit: Fit, parts: list[ParameterIntervals | DerivedValue]) -> Summar
     else:
         places = {label: i for i, label in enumerate(dict.fromkeys(row[0] for row in rows))}
         rows.sort(key=lambda row: places[row[0]])
-    # A derived value can fail in more replicates than the parameters do.
-    facts = [*plain.facts, *max(parts, key=lambda part: part.failed)._facts()]
-    notes = [*plain.notes, *(note for part in parts for note in part.notes)]
-    return replace(plain, facts=facts, tables=[Table(columns, rows)], notes=notes, main=None)
+    return output.with_intervals(fit._summary(), parts, [Table(columns, rows)])
 
 
 @click.command("fit", epilog=options.FILE_HELP)

@@ -2,11 +2,11 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import click
 
@@ -14,7 +14,7 @@ from optgroup.atomic import write_whole
 from optgroup.cli import files
 from optgroup.cli.options import Command
 from optgroup.data.grouped import is_batch
-from optgroup.report import FORMATS, Result, Summary
+from optgroup.report import FORMATS, Result, Summary, Table
 from optgroup.report.formats import printable
 
 _FIGURES = (".png", ".pdf", ".svg")
@@ -82,6 +82,36 @@ class _Report(Result):
     def _summary(self) -> Summary:
         summary = self.summary or self.result._summary()
         return replace(summary, notes=list(dict.fromkeys([*self.notes, *summary.notes])))
+
+
+class IntervalResult(Protocol):
+    """Intervals for parameters, derived values or predictions."""
+
+    @property
+    def failed(self) -> int: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+    def _facts(self) -> list[tuple[str, object]]: ...
+
+
+def with_intervals(
+    fit: Summary,
+    parts: Sequence[IntervalResult],
+    tables: Sequence[Table],
+    main: Table | None = None,
+    labels: Sequence[str] = (),
+) -> Summary:
+    """A fit's summary with new tables, and with the facts and notes of the intervals in them.
+
+    `labels` name the group of each part, where there are several fits.
+    """
+    # A derived value can fail in more replicates than the parameters do.
+    facts = max(parts, key=lambda part: part.failed)._facts() if parts else []
+    prefixes = [f"{label}: " for label in labels] or [""] * len(parts)
+    notes = [
+        prefix + note for prefix, part in zip(prefixes, parts, strict=True) for note in part.notes
+    ]
+    return Summary(fit.title, [*fit.facts, *facts], tables, [*fit.notes, *notes], main)
 
 
 def nested(parts: Mapping[str, Result]) -> dict[str, Any]:

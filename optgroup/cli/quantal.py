@@ -1,7 +1,5 @@
 """`optgroup quantal`."""
 
-from dataclasses import replace
-
 import click
 import numpy as np
 
@@ -9,22 +7,17 @@ import optgroup as og
 from optgroup.cli import files, options, output
 from optgroup.curves.quantal.intervals import DOSE_METHODS
 from optgroup.curves.quantal.objective import METHODS
-from optgroup.estimation.uncertainty.results import COLUMNS
+from optgroup.estimation.uncertainty.results import COLUMNS, DerivedValue
 from optgroup.io.assay import ROLES, read_assay
 from optgroup.report import Summary, Table
 
 
-def _summary(plain: Summary, doses: Summary) -> Summary:
+def _summary(plain: Summary, doses: DerivedValue) -> Summary:
     """A fit's summary with that of its effective doses."""
-    (parameters, *others), table = plain.tables, doses.main_table()
+    (parameters, *others), table = plain.tables, doses._summary().main_table()
+    tables = [parameters, Table(("effective dose", *COLUMNS), table.rows), *others]
     rows = [*((*row, None, None) for row in parameters.rows), *table.rows]
-    return replace(
-        plain,
-        facts=[*plain.facts, *doses.facts],
-        tables=[parameters, Table(("effective dose", *COLUMNS), table.rows), *others],
-        notes=[*plain.notes, *doses.notes],
-        main=Table(table.columns, rows),
-    )
+    return output.with_intervals(plain, [doses], tables, Table(table.columns, rows))
 
 
 @click.command(
@@ -109,12 +102,9 @@ def command(
         output.emit(fit)
         return
     shares = effective_dose or [0.5, 0.9]
-    if interval is None or interval == "auto":
-        fallback = "profile" if fit.method == "mle" else "bootstrap"
-        interval = "delta" if np.isfinite(fit.cov).all() else fallback
     doses = fit.effective_dose(
-        shares, level=level, method=interval, simulations=simulations, rng=seed
+        shares, level=level, method=interval or "auto", simulations=simulations, rng=seed
     )
     keys = output.nested({"effective_dose": doses})
     keys["effective_dose"] = {"p": shares, **keys["effective_dose"]}
-    output.emit(fit, _summary(fit._summary(), doses._summary()), keys)
+    output.emit(fit, _summary(fit._summary(), doses), keys)

@@ -13,9 +13,6 @@ from optgroup.estimation.observations import Observations
 from optgroup.estimation.observing import NO_COUNTS, observe
 from optgroup.families import Model
 
-# A larger batch with no names is a simulation, of which only the first tables are printed.
-_MOST_SHOWN, _FIRST = 60, 10
-
 
 class Batch(NamedTuple):
     """What the fit of a batch keeps, to explain a missing estimate if asked."""
@@ -49,11 +46,6 @@ def observe_batch(batch: Grouped, model: Model) -> tuple[Observations, dict[int,
         if not counts.any():
             raise
     return observe(amended(batch, counts=counts), model), refused
-
-
-def tables_shown(names: tuple[str, ...] | None, count: int) -> tuple[int, str]:
-    """How many tables to print, and a title that says so if some are left out."""
-    return (count, "") if names or count <= _MOST_SHOWN else (_FIRST, f"The first {_FIRST} tables")
 
 
 def by_text(remarks: Iterable[tuple[Label, str]]) -> dict[str, list[str]]:

@@ -21,6 +21,7 @@ from optgroup.estimation.choosing import (
     refuse_constant,
     rounding_notes,
 )
+from optgroup.estimation.distribution_estimate import DistributionEstimate
 from optgroup.estimation.ends import end_orders
 from optgroup.estimation.fitted import Fit
 from optgroup.estimation.group import group
@@ -36,7 +37,6 @@ from optgroup.estimation.observations import Observations, joined, of_sample
 from optgroup.estimation.observing import indexed_as_given, observe
 from optgroup.estimation.problems import log_likelihood
 from optgroup.estimation.recording import Recording
-from optgroup.estimation.uncertainty.inference import Fitting
 from optgroup.families import FamilyLike, Model, Names, Params, fitting_model
 from optgroup.progress import progress
 from optgroup.solver.matrices import diagonal
@@ -126,20 +126,29 @@ def fit(
         notes += _regularity_cautions(model, observations, method, coords, errors)
     elif not found.all():
         notes += (f"{np.count_nonzero(~found)} of the {len(found)} tables have no estimate.",)
+    estimated = coords * blank
     return Fit(
-        model.law.name,
-        method,
-        {name: shaped(row) for name, row in zip(model.law.names, values, strict=True)},
-        {name: shaped(row) for name, row in zip(model.free_names, errors, strict=True)},
-        model.free_names,
-        read_only(natural[0] if single else natural),
-        shaped(loglik * blank),
-        True if single else read_only(found),
-        shaped(np.asarray(batch.n, float) if batch else observations.total),
-        step,
-        remarks + notes,
-        Fitting(model, observations, estimator, coords * blank, covariance),
-        Batch(batch.names, coords, refused) if batch else None,
+        family=model.law.name,
+        method=method,
+        params={name: shaped(row) for name, row in zip(model.law.names, values, strict=True)},
+        stderr={name: shaped(row) for name, row in zip(model.free_names, errors, strict=True)},
+        estimate=model.free_names,
+        cov=read_only(natural[0] if single else natural),
+        loglik=shaped(loglik * blank),
+        converged=True if single else read_only(found),
+        n=shaped(np.asarray(batch.n, float) if batch else observations.total),
+        resolution=step,
+        notes=remarks + notes,
+        _state=DistributionEstimate(
+            data=observations,
+            point=model.of_free(estimated),
+            covariance=covariance,
+            batch=not single,
+            model=model,
+            estimator=estimator,
+            coords=estimated,
+        ),
+        _tables=Batch(batch.names, coords, refused) if batch else None,
     )
 
 

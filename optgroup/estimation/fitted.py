@@ -1,7 +1,7 @@
 """The result of a fit."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,22 +9,18 @@ from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array, Seed, quiet
 from optgroup.data.grouped import Label, table_labels
-from optgroup.estimation.batches import Batch, reason_notes, tables_shown
+from optgroup.estimation import derived, extrapolation
+from optgroup.estimation.batches import Batch, reason_notes
+from optgroup.estimation.distribution_estimate import DistributionEstimate
 from optgroup.estimation.methods import METHODS
-from optgroup.estimation.uncertainty import derived, extrapolation
-from optgroup.estimation.uncertainty.inference import Fitting, as_request, infer
-from optgroup.estimation.uncertainty.results import (
-    DerivedValue,
-    Inference,
-    ParameterIntervals,
-    derived_value,
-    parameter_intervals,
-)
-from optgroup.report import Result, Summary, Table
+from optgroup.estimation.uncertainty.estimate import as_request
+from optgroup.estimation.uncertainty.fit_result import FitResult
+from optgroup.estimation.uncertainty.results import DerivedValue, Inference
+from optgroup.report import Summary, Table, tables_shown
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(Result):
+class Fit(FitResult):
     """Estimates by name. For a batch, each number becomes an array with an entry for each table.
 
     `params` has every parameter; `stderr` and `cov` have those in `estimate`, in that order.
@@ -41,7 +37,7 @@ class Fit(Result):
     n: Any
     resolution: float | None
     notes: tuple[str, ...]
-    _fitting: Fitting
+    _state: DistributionEstimate
     _tables: Batch | None = None
 
     @property
@@ -58,13 +54,13 @@ class Fit(Result):
         """Of the first tables only, as a large simulation may have thousands to explain."""
         if not self._tables:
             return {}
-        labels, (model, data) = table_labels(self.names, count), self._fitting[:2]
+        labels, model, data = table_labels(self.names, count), self._state.model, self._state.data
         failed = np.flatnonzero(~self.converged[:count]).tolist()
         return {labels[i]: self._tables.reason(i, self.method, model, data) for i in failed}
 
     def to_dict(self) -> dict[str, Any]:
         """The public fields, ready for JSON. A batch adds its `names` and `reasons`."""
-        if not self._batch:
+        if not self._state.batch:
             return super().to_dict()
         reasons = {str(label): reason for label, reason in self.reasons.items()}
         return super().to_dict() | {"names": self.names and list(self.names), "reasons": reasons}
@@ -72,32 +68,7 @@ class Fit(Result):
     @property
     def distribution(self) -> Any:
         """The fitted member, as a frozen SciPy distribution."""
-        return self._fitting.model.law.frozen(self.params)
-
-    @quiet
-    def confint(
-        self,
-        level: float = 0.95,
-        *,
-        method: str = "auto",
-        simulations: int = 1999,
-        rng: Seed = None,
-        executor: Executor | None = None,
-    ) -> ParameterIntervals:
-        """Confidence intervals, as a mapping from each estimated parameter to (lower, upper).
-
-        `method` is "wald", "profile" or "bootstrap", which draws `simulations` resamples from
-        `rng`, on `executor` if given. "auto" is Wald, or the profile where the likelihood is not
-        smooth.
-
-        >>> import optgroup as og
-        >>> fitted = og.fit([1.0, 2.0, 3.0, 6.0], "exponential")
-        >>> [round(limit, 3) for limit in fitted.confint()["scale"]]  # 3 exp(-+1.96 / 2)
-        [1.126, 7.993]
-        """
-        request = as_request(level, method, simulations, rng, executor)
-        found = infer(self._fitting, derived.parameters(self._fitting.model), request, self._batch)
-        return replace(parameter_intervals(self._title, found, self._batch), _names=self.names)
+        return self._state.model.law.frozen(self.params)
 
     @quiet
     def quantile(
@@ -117,11 +88,11 @@ class Fit(Result):
         2.079
         """
         request = as_request(level, method, simulations, rng, executor)
-        model = self._fitting.model
-        found = infer(self._fitting, derived.quantiles(model, p), request, self._batch)
+        model = self._state.model
+        found = self._state.interval(derived.quantiles(model, p), request)
         subjects = [f"The {name} lies" for name in found.names]
         notes = self._point_notes(subjects, found.numbers[0, :, 0])
-        return self._derived(found, notes, np.ndim(p) > 0)
+        return self._with_notes(found, notes, np.ndim(p) > 0)
 
     @quiet
     def mean(
@@ -140,15 +111,15 @@ class Fit(Result):
         1.5
         """
         request = as_request(level, method, simulations, rng, executor)
-        model, data, _, coords, _ = self._fitting
+        model, data, coords = self._state.model, self._state.data, self._state.coords
         first = np.argmax(self.converged)
         targets = derived.mean(model, coords[:, first])
-        values = targets.all_at(self._fitting.point)[0]
-        if np.any(self.converged) and not (self._batch and np.isfinite(values).any()):
+        values = targets.all_at(self._state.point)[0]
+        if np.any(self.converged) and not (self._state.batch and np.isfinite(values).any()):
             derived.refuse_missing_mean(model, coords[:, first], values[first])
-        found = infer(self._fitting, targets, request, self._batch)
-        notes = () if self._batch else extrapolation.mean_notes(model, data, coords[:, 0])
-        return self._derived(found, notes, False)
+        found = self._state.interval(targets, request)
+        notes = () if self._state.batch else extrapolation.mean_notes(model, data, coords[:, 0])
+        return self._with_notes(found, notes, False)
 
     @quiet
     def probability(
@@ -169,52 +140,46 @@ class Fit(Result):
         0.368
         """
         request = as_request(level, method, simulations, rng, executor)
-        model = self._fitting.model
+        model = self._state.model
         starts, ends = derived.as_ranges(lower, upper)
         targets = derived.probabilities(model, starts, ends)
-        certain = derived.settled_by_support(model, starts, ends)
-        found = infer(self._fitting, targets, request, self._batch, certain)
+        found = self._state.interval(targets, request)
         subjects = [
             f"The range of {name} {verb}" for verb in ("starts", "ends") for name in found.names
         ]
         notes = self._point_notes(subjects, np.append(starts, ends))
-        return self._derived(found, notes, np.ndim(lower) + np.ndim(upper) > 0)
+        return self._with_notes(found, notes, np.ndim(lower) + np.ndim(upper) > 0)
 
     def _point_notes(self, subjects: list[str], points: Array) -> tuple[str, ...]:
-        model, data = self._fitting[:2]
-        return () if self._batch else extrapolation.point_notes(model, data, subjects, points)
+        model, data = self._state.model, self._state.data
+        return () if self._state.batch else extrapolation.point_notes(model, data, subjects, points)
 
-    def _derived(self, found: Inference, notes: tuple[str, ...], several: bool) -> DerivedValue:
-        notes += extrapolation.truncation_note(self._fitting.data)
-        found = found._replace(notes=found.notes + notes)
-        return replace(derived_value(self._title, found, self._batch, several), _names=self.names)
+    def _with_notes(self, found: Inference, notes: tuple[str, ...], several: bool) -> DerivedValue:
+        notes += extrapolation.truncation_note(self._state.data)
+        return self._derived(found._replace(notes=found.notes + notes), several)
 
     @property
-    def _batch(self) -> bool:
-        return isinstance(self.loglik, np.ndarray)
+    def _names(self) -> tuple[str, ...] | None:
+        return self.names
 
     @property
     def _title(self) -> str:
         return f"{self.family} fit by {METHODS[self.method]}"
 
-    def _summary(self) -> Summary:
-        title = self._title
-        if self._batch:
-            return self._batch_summary()
-        rows = [(name, value, self.stderr.get(name)) for name, value in self.params.items()]
-        held = [name for name in self.params if name not in self.estimate]
-        facts = [("Observations", self.n), ("Log-likelihood", self.loglik)]
-        facts += [("Held known", ", ".join(held))] if held else []
-        return Summary(title, facts, [Table(("parameter", "estimate", "stderr"), rows)], self.notes)
+    def _facts(self) -> list[tuple[str, object]]:
+        return [("Observations", self.n), ("Log-likelihood", self.loglik)]
+
+    def _batch_columns(self) -> dict[str, Array]:
+        return {"loglik": self.loglik, "converged": self.converged}
 
     def _batch_summary(self) -> Summary:
-        columns = {**self.params, **{f"stderr {k}": v for k, v in self.stderr.items()}}
-        columns |= {"loglik": self.loglik, "converged": self.converged}
-        plain = list(zip(*(values.tolist() for values in columns.values()), strict=True))
+        """With each table's name and size, and the reason for a missing estimate."""
+        main = self._batch_table()
+        plain = main.rows
         count, heading = tables_shown(self.names, len(plain))
         labels, reasons = table_labels(self.names, count), self._reasons(count)
         rows = [(label, self.n[i], *plain[i]) for i, label in enumerate(labels)]
-        shown, main = Table(("table", "n", *columns), rows, heading), Table(tuple(columns), plain)
+        shown = Table(("table", "n", *main.columns), rows, heading)
         if self.names:
             explained = [(*row, reasons.get(row[0])) for row in rows]
             main = Table((*shown.columns, "reason"), explained)

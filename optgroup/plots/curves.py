@@ -43,7 +43,7 @@ def _draw_curves(ax: Axes, whole: CurveFit, fits: dict[Any, CurveFit]) -> None:
     key: style.Key = []
     residuals, banded, predicted = [], False, False
     for index, ((label, fit), x) in enumerate(zip(fits.items(), places, strict=True)):
-        used, own = fit._solved.points.frequencies > 0, None if single else index
+        used, own = fit._state.data.frequencies > 0, None if single else index
         marks = style.dots(ax, x[used], fit.y[used], "observed", own)
         if not used.all():
             style.dots(ax, x[~used], fit.fitted[~used], "predicted", own, markerfacecolor="white")
@@ -84,7 +84,7 @@ def _curve_with_bands(
     ax: Axes, fit: CurveFit, x: Array, grid: Array, index: int, groups: int
 ) -> tuple[Line2D, bool]:
     """The curve along the grid, or else through the data's rows; and whether it has bands."""
-    weights = fit._solved.points.weights
+    weights = fit._state.data.weights
     if not _holds_between(lambda at: fit.predict(at).estimate, x, fit.fitted, grid):
         order, found = np.argsort(x), fit.predict()
         grid = x[order]
@@ -121,7 +121,7 @@ def _holds_between(predict: Callable[[Array], Array], x: Array, fitted: Array, g
 
 
 def draw_counts(fit: CountFit, ax: Axes) -> None:
-    model, data = fit._fitting.estimator.model, fit._fitting.data
+    model, data = fit._state.estimator.model, fit._state.data
     exposure, rows = data.exposure[:, 0], len(fit.observed)
     observed, fitted = fit.observed / exposure, fit.expected / exposure
     covariates = covariate_rows(model.x, rows) if isinstance(model, Function) else np.empty((0, 0))

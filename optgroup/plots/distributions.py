@@ -67,7 +67,7 @@ def draw_comparison(comparison: Comparison, ax: Axes) -> None:
 
 
 def _member(fit: Fit) -> Member:
-    return Member(fit._fitting.model.law, fit.params, fit._fitting.data.window)
+    return Member(fit._state.model.law, fit.params, fit._state.data.window)
 
 
 def _seen(window: Windows | None) -> str:
@@ -78,7 +78,7 @@ def _seen(window: Windows | None) -> str:
 
 def _draw_data(ax: Axes, title: str, fit: Fit, fits: Mapping[str, Member]) -> None:
     """The observations as the fit took them."""
-    data = fit._fitting.data
+    data = fit._state.data
     window = data.window and data.visible(data.window)
     title += _seen(window)
     if data.is_table and (fit.resolution is None or len(data.counts) <= _MOST_CLASSES):

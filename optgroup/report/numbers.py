@@ -1,7 +1,7 @@
 """Numbers as text: rounded for people, exact for programs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from numbers import Integral, Real
 from typing import SupportsFloat
@@ -88,3 +88,7 @@ def exact(cell: object) -> str:
     if isinstance(cell, Real) and not isinstance(cell, Integral):
         return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
     return "" if cell is None else str(cell)
+
+
+def in_brackets(place: Iterable[float]) -> str:
+    return f"({', '.join(f'{value:.10g}' for value in place)})"

@@ -49,7 +49,7 @@ def test_every_family_reaches_the_maximum_of_scipys_likelihood(member):
     for name in fit.estimate:
         for step in (-0.02, 0.02):
             moved = fit.params | {name: fit.params[name] + step * fit.stderr[name]}
-            assert loglik(fit._fitting.model.law.frozen(moved), data) < fit.loglik
+            assert loglik(fit._state.model.law.frozen(moved), data) < fit.loglik
 
 
 @pytest.mark.parametrize("data", [followed(LAW, 150), mixed()])
@@ -66,9 +66,9 @@ def test_estimates_errors_and_profile_agree_with_scipy(data):
         for b in steps
     ]
     assert_allclose(fit.cov, np.linalg.inv(hessian), rtol=1e-4)
-    model, observations = fit._fitting[:2]
+    model, observations = fit._state.model, fit._state.data
     with np.errstate(all="ignore"):
-        assert Likelihood(model, observations).evaluate(fit._fitting.point, slice(None)).exact
+        assert Likelihood(model, observations).evaluate(fit._state.point, slice(None)).exact
     for shape in fit.confint(method="profile")["shape"]:
         held = optimize.minimize_scalar(lambda s, k=shape: objective([k, s]), bounds=(1, 4))
         assert 2 * (held.fun - best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-4)

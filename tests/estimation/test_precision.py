@@ -37,7 +37,7 @@ def test_efficiency_of_the_quantile_estimators(method, bins, efficiency):
     with np.errstate(all="ignore"):
         # The spread of the MLE on the same samples cancels much of the simulation's noise.
         spread, least = (
-            np.linalg.det(np.cov(one._fitting.estimator(of_sample(samples)).coords))
+            np.linalg.det(np.cov(one._state.estimator(of_sample(samples)).coords))
             for one in (fit, mle)
         )
     tolerance = 0.05 if method == "optimal_quantile" else 0.12

@@ -11,7 +11,7 @@ from optgroup.arrays import as_choice, quiet
 from optgroup.curves.counts.data import Counts, as_counts
 from optgroup.curves.counts.estimator import MINIMIZED, CountEstimator
 from optgroup.curves.counts.fitted import CountFit
-from optgroup.curves.counts.fitting import CountFitting
+from optgroup.curves.counts.fitting import CountEstimate
 from optgroup.curves.counts.linear import Linear
 from optgroup.curves.counts.messages import no_estimate, notes_on, refuse_impossible
 from optgroup.curves.counts.nonlinear import FunctionModel
@@ -20,8 +20,8 @@ from optgroup.curves.counts.systematic import Systematic, SystematicLike
 from optgroup.curves.models.covariates import as_covariates
 from optgroup.curves.models.function import Function, Start
 from optgroup.curves.models.parameters import Bounds
-from optgroup.curves.results import batch_first
 from optgroup.errors import InputError
+from optgroup.estimation.uncertainty.fit_result import batch_first
 from optgroup.solver.matrices import diagonal
 
 
@@ -73,7 +73,10 @@ def fit_counts(
         allowed = (curve.lower <= 0) & (curve.upper >= 0)
         point = np.where(noise & allowed[:, None] & best.pinned.any(axis=0), 0.0, point)
     best = best._replace(point=point)
-    return _result(CountFitting(estimator, data, best, covariance, batch))
+    state = CountEstimate(
+        data=data, point=point, covariance=covariance, batch=batch, estimator=estimator, best=best
+    )
+    return _count_result(state)
 
 
 def _as_model(
@@ -113,8 +116,8 @@ def _as_model(
     return curve
 
 
-def _result(fitting: CountFitting) -> CountFit:
-    estimator, data, best, covariance, batch = fitting
+def _count_result(state: CountEstimate) -> CountFit:
+    estimator, data, best, covariance = state.estimator, state.data, state.best, state.covariance
     model, point, systematic = estimator.model, best.point, estimator.systematic
     blank, values = np.where(best.found, 1.0, np.nan), estimator.values(data, point)
     expected, variance = data.exposure * values, data.variance(values)
@@ -126,25 +129,27 @@ def _result(fitting: CountFitting) -> CountFit:
     # A row that can only have one count tells nothing, and is no degree of freedom.
     moved = (measured(model, point, data).slopes * data.exposure != 0).any(axis=0)
     df = np.maximum(((variance != 0) | moved).sum(axis=0) - len(model.names), 0)
-    shaped, params = partial(batch_first, batch=batch), model.params(point)
+    shaped, params = partial(batch_first, batch=state.batch), model.params(point)
     errors = np.sqrt(diagonal(covariance))
     return CountFit(
-        "poisson" if data.trials is None else "binomial",
-        estimator.method,
-        {name: shaped(np.broadcast_to(value, blank.shape)) for name, value in params.items()},
-        {name: shaped(row) for name, row in zip(model.names, errors, strict=True)},
-        model.names,
-        shaped(covariance),
-        shaped(loglik * blank),
-        shaped(best.found),
-        shaped(best.steps),
-        shaped(data.counts),
-        shaped(expected * blank),
-        shaped(values * blank),
-        shaped(residuals * blank),
-        shaped(estimator.statistic("pearson", data, point) * blank),
-        shaped(deviance * blank),
-        shaped(df),
-        notes_on(fitting),
-        fitting,
+        response="poisson" if data.trials is None else "binomial",
+        method=estimator.method,
+        params={
+            name: shaped(np.broadcast_to(value, blank.shape)) for name, value in params.items()
+        },
+        stderr={name: shaped(row) for name, row in zip(model.names, errors, strict=True)},
+        estimate=model.names,
+        cov=shaped(covariance),
+        loglik=shaped(loglik * blank),
+        converged=shaped(best.found),
+        iterations=shaped(best.steps),
+        observed=shaped(data.counts),
+        expected=shaped(expected * blank),
+        fitted=shaped(values * blank),
+        residuals=shaped(residuals * blank),
+        chi_square=shaped(estimator.statistic("pearson", data, point) * blank),
+        deviance=shaped(deviance * blank),
+        df=shaped(df),
+        notes=notes_on(state),
+        _state=state,
     )

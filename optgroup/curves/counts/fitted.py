@@ -7,28 +7,29 @@ from typing import Any
 import numpy as np
 
 from optgroup.arrays import Array, Seed, as_number, quiet
-from optgroup.curves.counts.fitting import CountFitting
-from optgroup.curves.counts.intervals import intervals, prediction
+from optgroup.curves.counts.fitting import CountEstimate
+from optgroup.curves.counts.intervals import count_prediction
 from optgroup.curves.goodness import CountTest, chi_square_test
-from optgroup.curves.results import batch_summary, estimates_table, held_facts, statistics_column
 from optgroup.estimation.methods import METHODS
-from optgroup.estimation.uncertainty.inference import as_request
-from optgroup.estimation.uncertainty.results import (
-    DerivedValue,
-    ParameterIntervals,
-    derived_value,
-    parameter_intervals,
-)
-from optgroup.report import Result, Summary, shown_statistic
+from optgroup.estimation.uncertainty.fit_result import FitResult, statistics_column
+from optgroup.estimation.uncertainty.results import DerivedValue
+from optgroup.report import shown_statistic
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CountFit(Result):
+class CountFit(FitResult):
     """Estimates by name. For a batch, each number gains a first axis with an entry for each table.
 
     `params` has every parameter; `stderr` and `cov` have those in `estimate`, in that order.
     `response` is "poisson" or "binomial". `fitted` holds each row's mean or probability, and
     `expected` its count. `chi_square` and `residuals` are Pearson's.
+
+    `confint` ends an interval at a bound, and its bootstrap draws tables from the fit.
+
+    >>> import optgroup as og
+    >>> nothing = og.fit_counts([[1], [1]], None, [0, 0])
+    >>> [round(limit, 3) for limit in nothing.confint()["p0"]]  # 1.96^2 / 4
+    [0.0, 0.96]
     """
 
     response: str
@@ -48,7 +49,7 @@ class CountFit(Result):
     deviance: Any
     df: Any
     notes: tuple[str, ...]
-    _fitting: CountFitting
+    _state: CountEstimate
 
     @quiet
     def predict(self, x: object, *, level: float = 0.95) -> DerivedValue:
@@ -60,32 +61,9 @@ class CountFit(Result):
         >>> og.fit_counts([[1], [2]], None, [2, 7]).predict([[10]]).estimate.round(6).tolist()
         [30.0]
         """
-        found = prediction(self._fitting, x, as_number(level, "level", 0, 1))
+        found = count_prediction(self._state, x, as_number(level, "level", 0, 1))
         several = len(found.names) > 1 or not np.isscalar(x)
-        return derived_value(self._title, found, self._fitting.batch, several)
-
-    @quiet
-    def confint(
-        self,
-        level: float = 0.95,
-        *,
-        method: str = "auto",
-        simulations: int = 1999,
-        rng: Seed = None,
-        executor: Executor | None = None,
-    ) -> ParameterIntervals:
-        """Confidence intervals, as a mapping from each estimated parameter to (lower, upper).
-
-        `method` is "wald", "profile" or "bootstrap", which refits `simulations` tables drawn
-        from the fit with `rng`. "auto" is Wald, unless a standard error is lacking.
-
-        >>> import optgroup as og
-        >>> nothing = og.fit_counts([[1], [1]], None, [0, 0])
-        >>> [round(limit, 3) for limit in nothing.confint()["p0"]]  # 1.96^2 / 4
-        [0.0, 0.96]
-        """
-        found = intervals(self._fitting, as_request(level, method, simulations, rng, executor))
-        return parameter_intervals(self._title, found, self._fitting.batch)
+        return self._derived(found, several)
 
     @quiet
     def goodness_of_fit(
@@ -106,26 +84,22 @@ class CountFit(Result):
         >>> round(og.fit_counts([[1], [1]], None, [40, 60]).goodness_of_fit().pvalue, 4)
         0.0455
         """
-        tested = self._fitting.tested(self.df)
+        tested = self._state.tested(self.df)
         return chi_square_test(tested, self._title, statistic, null, simulations, rng, executor)
 
     @property
     def _title(self) -> str:
         how = METHODS[self.method]
-        if self._fitting.estimator.systematic is not None:
+        if self._state.estimator.systematic is not None:
             how = "iterated least squares with a systematic covariance"
         return f"{self.response.capitalize()} fit by {how}"
 
-    def _summary(self) -> Summary:
-        if self._fitting.batch:
-            others = {"chi-square": statistics_column(self.chi_square), "converged": self.converged}
-            return batch_summary(
-                self._title, "Tables", self.params, self.stderr, others, self.notes
-            )
+    def _batch_columns(self) -> dict[str, Array]:
+        return {"chi-square": statistics_column(self.chi_square), "converged": self.converged}
+
+    def _facts(self) -> list[tuple[str, object]]:
         facts: list[tuple[str, object]] = [("Rows", len(self.observed))]
-        if self._fitting.estimator.systematic is None:
+        if self._state.estimator.systematic is None:
             facts.append(("Log-likelihood", self.loglik))
         facts += [("Chi-square", f"{shown_statistic(self.chi_square).text} on {self.df} df")]
-        facts += [("Iterations", self.iterations), *held_facts(self.params, self.stderr)]
-        table = estimates_table(self.params, stderr=self.stderr)
-        return Summary(self._title, facts, [table], self.notes)
+        return [*facts, ("Iterations", self.iterations)]

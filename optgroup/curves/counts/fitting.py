@@ -1,27 +1,63 @@
-"""What a fit to counts keeps, and the refits of tables simulated from it."""
+"""What a fit to counts keeps, and what is particular to its intervals and its test."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from optgroup.arrays import Array
 from optgroup.curves.counts.data import Counts
 from optgroup.curves.counts.estimator import CountEstimator
-from optgroup.curves.counts.problem import Minimum
+from optgroup.curves.counts.problem import Minimum, measured, minimum
 from optgroup.curves.goodness import Tested
-from optgroup.errors import InputError
+from optgroup.errors import EstimationError, InputError
+from optgroup.estimation.uncertainty.bootstrap import skewness_acceleration
+from optgroup.estimation.uncertainty.estimate import Estimate, Request
+from optgroup.estimation.uncertainty.profile import Profile, profile_limits
+from optgroup.estimation.uncertainty.targets import Limits, Targets, critical_value
+from optgroup.families import describe
+from optgroup.families.ranges import Range
+from optgroup.solver import Problem
+
+# The log-likelihood that a profile would give up to bring a parameter to its aim.
+_PULL = 1e4
 
 
-class CountFitting(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CountEstimate(Estimate[Counts]):
+    """The coordinates are the parameters themselves, and intervals end at their bounds."""
+
     estimator: CountEstimator
-    data: Counts
     best: Minimum
-    covariance: Array
-    batch: bool
+
+    def parameters(self) -> Targets:
+        return Targets([Range(name) for name in self.estimator.model.names])
+
+    def solve(self, data: Counts) -> Array:
+        best = self.estimator(data, self.point)
+        return np.where(best.found, best.point, np.nan)
+
+    def likelihood(self, data: Counts) -> Problem:
+        return self.estimator.problem(data)
+
+    def draw(self, width: int, rng: np.random.Generator) -> Counts:
+        return self.estimator.drawn(self.data, self.point, width, rng)
+
+    @property
+    def size(self) -> float:
+        return float(self.data.size[0])
+
+    @property
+    def footprint(self) -> int:
+        return self.estimator.footprint(self.data)
+
+    @property
+    def is_mle(self) -> bool:
+        return self.estimator.method == "mle" and self.estimator.systematic is None
 
     @property
     def on_edge(self) -> bool:
-        return bool(self.estimator.on_bound(self.best.point).any() or self.best.pinned.any())
+        return bool(self.estimator.on_bound(self.point).any() or self.best.pinned.any())
 
     @property
     def simulation_notes(self) -> tuple[str, ...]:
@@ -32,36 +68,124 @@ class CountFitting(NamedTuple):
             "where they would become impossible.",
         )
 
-    def refitted(self, width: int, rng: np.random.Generator) -> Array:
-        best = self._simulated(width, rng)[1]
-        return np.where(best.found, best.point, np.nan)
+    def choose(self, method: str) -> str:
+        if method == "profile" and self.estimator.systematic is not None:
+            raise InputError.of(
+                "a profile interval needs a maximum-likelihood fit with no systematic covariance",
+                "use wald or bootstrap",
+            )
+        return super().choose(method)
+
+    def wald_limits(self, targets: Targets, errors: Array, level: float) -> Limits:
+        model = self.estimator.model
+        lower, upper, _ = super().wald_limits(targets, errors, level)
+        least, most = model.lower[:, None], model.upper[:, None]
+        notes = [
+            f"The interval of {name} is cut off at a bound, and may be inaccurate."
+            for name, cut in zip(model.names, (lower < least) | (upper > most), strict=True)
+            if cut.any()
+        ]
+        return Limits(np.maximum(lower, least), np.minimum(upper, most), tuple(notes))
+
+    def profile_limits(self, targets: Targets, errors: Array, level: float) -> Limits:
+        estimator, data, best = self.estimator, self.data, self.point
+        model = estimator.model
+
+        def held(which: Array, aim: Array, start: Array) -> Array:
+            point = self._held(which, aim, start).point
+            gains = profile.size * (profile.objective(best) - profile.objective(point))
+            if (gains > 0.01).any():
+                better = model.params(point[:, np.nanargmax(gains)])
+                raise EstimationError(
+                    "the estimate is only a local maximum, as the profile met a higher likelihood; "
+                    f"fit again with a start near {describe(better)}"
+                )
+            return point
+
+        profile = Profile(self.likelihood(data), best, self.size, targets, held=held)
+        lower, upper, unfinished = profile_limits(profile, errors, level)
+        limits, reasons, notes = np.hstack([lower, upper]), iter(unfinished), []
+        ceiling = profile.objective(best)[0] + critical_value(level) ** 2 / (2 * profile.size)
+        units = measured(model, best, data).units
+        for row, side in np.argwhere(~np.isfinite(limits)):
+            bound, reason = (model.lower, model.upper)[side][row], next(reasons)
+            aim = (
+                bound if np.isfinite(bound) else best[row, 0] + np.sign(bound) * 10 * units[row, 0]
+            )
+            there = self._held(np.array([row]), np.array([aim]), best)
+            end = there.point[row, 0]
+            walled = end != aim and there.found[0] and there.pinned.any()
+            if (end == bound or walled) and profile.objective(there.point)[0] <= ceiling:
+                limits[row, side] = end = (
+                    _snapped_end(end, best[row, 0], units[row, 0]) if walled else end
+                )
+                why = "past which the model is impossible" if walled else "its bound"
+                reason = f"The interval of {model.names[row]} ends at {end:g}, {why}."
+            notes.append(reason)
+        return Limits(limits[:, :1], limits[:, 1:], tuple(notes))
+
+    def _held(self, which: Array, aim: Array, start: Array) -> Minimum:
+        """The best points with parameter `which` at `aim`, or as near to it as is possible.
+
+        The parameter is pulled against a bound at the aim, as a jump there might rule out a count.
+        """
+        estimator, best = self.estimator, self.point
+        problem = estimator.problem(self.data.columns(np.zeros(len(aim), int)))
+        moved = np.arange(len(start))[:, None] == which
+        least, most = estimator.model.lower[:, None], estimator.model.upper[:, None]
+        aims = np.clip(np.where(moved, aim, start), least, most)
+        way = np.where(moved, aims - best, 0.0)
+        reach = np.minimum(np.abs(way), problem.units(start, slice(None)))
+        slope = np.where(way == 0, 0.0, -_PULL * np.sign(way) / reach)
+        bounds = np.where(moved & (way <= 0), aims, least), np.where(moved & (way >= 0), aims, most)
+        return minimum(replace(problem, tilt=(slope, aims)), start, bounds)
+
+    def acceleration(self, targets: Targets, request: Request) -> Array:
+        estimator, data, point = self.estimator, self.data, self.point
+        slopes = (measured(estimator.model, point, data).slopes * data.exposure)[..., 0]
+        weights, values = estimator.weights(data, point), estimator.values(data, point)
+        scores = slopes @ weights[0] if weights.ndim == 3 else slopes * weights[:, 0]
+        directions = np.nan_to_num(self.covariance[..., 0])
+        influence = directions @ scores
+        third = data.variance(values) * (1 if data.trials is None else 1 - 2 * values)
+        variance = (influence * (directions @ slopes)).sum(axis=1)
+        return skewness_acceleration(variance, influence**3 @ third[:, 0])
+
+    def bootstrap_limits(
+        self, targets: Targets, points: Array, replicates: Array, request: Request
+    ) -> Limits:
+        limits = super().bootstrap_limits(targets, points, replicates, request)
+        notes = limits.notes + self.simulation_notes
+        if self.on_edge:
+            notes += ("The estimate is on a boundary, where the bootstrap is only a rough guide.",)
+        return limits._replace(notes=notes)
 
     def tested(self, df: int) -> Tested:
         if self.batch:
             raise InputError(
                 "a batch has only chi_square and df; for a p-value, fit one table at a time"
             )
-        data, values = self.data, self.estimator.values(self.data, self.best.point)
+        data, values = self.data, self.estimator.values(self.data, self.point)
         return Tested(
-            df,
-            self._statistic,
-            self._simulated_statistics,
-            self.estimator.footprint(data),
-            data.smaller_cell(values)[data.exposure > 0],
-            self.on_edge,
-            data.whole,
-            self.simulation_notes,
+            df=df,
+            observed=self._statistic,
+            simulated=self._simulated,
+            footprint=self.footprint,
+            cells=data.smaller_cell(values)[data.exposure > 0],
+            on_edge=self.on_edge,
+            whole=data.whole,
+            simulation_notes=self.simulation_notes,
         )
-
-    def _simulated(self, width: int, rng: np.random.Generator) -> tuple[Counts, Minimum]:
-        tables = self.estimator.drawn(self.data, self.best.point, width, rng)
-        return tables, self.estimator(tables, self.best.point)
 
     def _statistic(self, name: str) -> float:
         if self.estimator.systematic is not None and name != "pearson":
             raise InputError(f"with a systematic covariance the statistic is pearson, not {name}")
-        return float(self.estimator.statistic(name, self.data, self.best.point)[0])
+        return float(self.estimator.statistic(name, self.data, self.point)[0])
 
-    def _simulated_statistics(self, name: str, width: int, rng: np.random.Generator) -> Array:
-        tables, best = self._simulated(width, rng)
-        return np.where(best.found, self.estimator.statistic(name, tables, best.point), np.nan)
+    def _simulated(self, name: str, width: int, rng: np.random.Generator) -> Array:
+        return self.simulated_statistics(partial(self.estimator.statistic, name), width, rng)
+
+
+def _snapped_end(end: float, estimate: float, unit: float) -> float:
+    """An end of the possible values, without the rounding that parts it from the estimate or 0."""
+    return next((near for near in (estimate, 0.0) if abs(end - near) < 1e-10 * unit), end)

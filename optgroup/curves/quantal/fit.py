@@ -10,7 +10,7 @@ from scipy import special
 from optgroup.arrays import Array, as_choice, quiet, read_only
 from optgroup.curves.quantal.assay import Assay, as_assay
 from optgroup.curves.quantal.choosing import choose_curve
-from optgroup.curves.quantal.curve import LINE_NAMES, Terms
+from optgroup.curves.quantal.curve import LogitTerms
 from optgroup.curves.quantal.estimating import (
     check_controls,
     check_design,
@@ -19,13 +19,13 @@ from optgroup.curves.quantal.estimating import (
 )
 from optgroup.curves.quantal.estimating import estimate as solve
 from optgroup.curves.quantal.fitted import LackOfFit, QuantalFit
-from optgroup.curves.quantal.fitting import Fitting
+from optgroup.curves.quantal.fitting import QuantalEstimate
 from optgroup.curves.quantal.line import Line
-from optgroup.curves.quantal.notes import cautions, design_notes
+from optgroup.curves.quantal.notes import design_notes, quantal_cautions
 from optgroup.curves.quantal.objective import METHODS, Objective
 from optgroup.curves.responses import binomial_log_terms, binomial_loglik
-from optgroup.curves.results import batch_first
 from optgroup.errors import InputError
+from optgroup.estimation.uncertainty.fit_result import batch_first
 from optgroup.families import FamilyLike, Names, Params
 from optgroup.solver.matrices import diagonal, sandwich
 
@@ -71,35 +71,39 @@ def fit_quantal(
     objective = Objective(curve, informative(curve, assay), method)
     terms = curve.terms(objective.assay.dose, point)
     covariance = np.where(found, objective.covariance(point, terms, observed), np.nan)
-    return _result(Fitting(objective, point, covariance), assay, terms, batch)
+    state = QuantalEstimate(
+        data=objective.assay,
+        point=point,
+        covariance=covariance,
+        batch=batch,
+        curve=curve,
+        method=method,
+    )
+    return _quantal_result(state, assay, terms)
 
 
-def _result(fitting: Fitting, assay: Assay, terms: Terms, batch: bool) -> QuantalFit:
-    (objective, point, covariance), (dose, tested, responded) = fitting, assay
-    curve, found = objective.curve, np.isfinite(point).all(axis=0)
+def _quantal_result(state: QuantalEstimate, assay: Assay, terms: LogitTerms) -> QuantalFit:
+    """`assay` has every row, and `terms` the informative ones."""
+    curve, point, covariance, batch = state.curve, state.point, state.covariance, state.batch
+    (dose, tested, responded), found = assay, np.isfinite(point).all(axis=0)
     shaped = partial(batch_first, batch=batch)
 
     def blanked(values: Array) -> Any:
         return shaped(np.where(found, values, np.nan))
 
     targets = curve.quantities()
-    values, names = targets.values(targets.all_at(point)), [r.name for r in targets.ranges]
+    values, names = targets.values(targets.all_at(point)), targets.names
     which = np.arange(len(names))[:, None]
     gradient = targets.gradient(point[:, None], which, curve.units(point)[:, None])
-    slopes = np.array([r.slope(value) for r, value in zip(targets.ranges, values, strict=True)])
-    natural = sandwich((gradient * slopes).swapaxes(0, 1), covariance)
+    natural = sandwich((gradient * targets.slopes(values)).swapaxes(0, 1), covariance)
     numbers = {name: shaped(np.full(point.shape[1], value)) for name, value in curve.held.items()}
     numbers |= dict(zip(names, map(blanked, values), strict=True))
     errors = dict(zip(names, map(blanked, np.sqrt(diagonal(natural))), strict=True))
     free = tuple(name for name in curve.names if name in names)
-    line = [
-        source.get(name) if isinstance(curve, Line) else None
-        for source in (numbers, errors)
-        for name in LINE_NAMES
-    ]
+    line, line_errors = (numbers, errors) if isinstance(curve, Line) else ({}, {})
 
     # A control row is fitted exactly, and counts in no test.
-    inside, used = curve.side(dose) == 0, objective.assay
+    inside, used = curve.side(dose) == 0, state.data
     fitted, squares = responded / tested, np.zeros((len(_TESTS), *responded.shape))
     fitted[inside] = np.exp(terms.log_p)
     for square, statistic in zip(squares, _TESTS, strict=True):
@@ -110,41 +114,41 @@ def _result(fitting: Fitting, assay: Assay, terms: Terms, batch: bool) -> Quanta
     testable = df > 0 and used.tested.mean() >= 2
     pvalues = special.chdtrc(df, statistics) if testable else np.full(statistics.shape, np.nan)
     tests = {
-        name: LackOfFit(blanked(statistic), df, blanked(pvalue))
+        name: LackOfFit(statistic=blanked(statistic), df=df, pvalue=blanked(pvalue))
         for name, statistic, pvalue in zip(_TESTS, statistics, pvalues, strict=True)
     }
     loglik = binomial_loglik(used.responded, used.tested, *terms[:2])
 
-    notes = design_notes(objective, len(dose) - len(used.dose), df)
+    notes = design_notes(state, len(dose) - len(used.dose), df)
     if not batch:
-        notes += cautions(fitting, terms, tests["pearson"].pvalue)
+        notes += quantal_cautions(state, terms, tests["pearson"].pvalue)
     elif not found.all():
         notes += (f"{np.count_nonzero(~found)} of the {found.size} data sets have no estimate.",)
     return QuantalFit(
-        curve.name,
-        objective.method,
-        {name: numbers[name] for name in curve.names},
-        {name: errors[name] for name in free},
-        free,
-        blanked(natural[: len(free), : len(free)]),
-        blanked(np.sum(loglik, axis=0)),
-        shaped(found),
-        int(tested.sum()),
-        line[0],
-        line[1],
-        line[2],
-        line[3],
-        shaped(found & (curve.sign(point) < 0)),
-        tests["pearson"].statistic,
-        tests["likelihood_ratio"].statistic,
-        df,
-        tests,
-        read_only(dose),
-        read_only(tested[:, 0]),
-        shaped(responded),
-        blanked(fitted),
-        blanked(residuals[1]),
-        blanked(residuals[0]),
-        notes,
-        fitting,
+        family=curve.name,
+        method=state.method,
+        params={name: numbers[name] for name in curve.names},
+        stderr={name: errors[name] for name in free},
+        estimate=free,
+        cov=blanked(natural[: len(free), : len(free)]),
+        loglik=blanked(np.sum(loglik, axis=0)),
+        converged=shaped(found),
+        n=int(tested.sum()),
+        intercept=line.get("intercept"),
+        slope=line.get("slope"),
+        intercept_stderr=line_errors.get("intercept"),
+        slope_stderr=line_errors.get("slope"),
+        falling=shaped(found & (curve.sign(point) < 0)),
+        chi_square=tests["pearson"].statistic,
+        deviance=tests["likelihood_ratio"].statistic,
+        df=df,
+        tests=tests,
+        dose=read_only(dose),
+        tested=read_only(tested[:, 0]),
+        responded=shaped(responded),
+        fitted=blanked(fitted),
+        residuals=blanked(residuals[1]),
+        deviance_residuals=blanked(residuals[0]),
+        notes=notes,
+        _state=state,
     )

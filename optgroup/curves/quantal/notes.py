@@ -2,19 +2,20 @@
 
 import numpy as np
 
-from optgroup.curves.quantal.curve import Terms, trend
-from optgroup.curves.quantal.fitting import Fitting
+from optgroup.curves.quantal.curve import LogitTerms, trend
+from optgroup.curves.quantal.fitting import QuantalEstimate
 from optgroup.curves.quantal.line import Line
-from optgroup.curves.quantal.objective import Objective
+from optgroup.errors import Note
 
-NO_TREND = (
+NO_TREND = Note(
     "The response shows no clear trend with the dose, so only Fieller's and profile intervals "
-    "of a dose can be trusted."
+    "of a dose can be trusted.",
+    "no_trend",
 )
 
 
-def design_notes(objective: Objective, controls: int, df: int) -> tuple[str, ...]:
-    (_, tested, responded), notes = objective.assay, []
+def design_notes(state: QuantalEstimate, controls: int, df: int) -> tuple[str, ...]:
+    (_, tested, responded), notes = state.data, []
     if controls:
         notes.append(
             f"{controls} control {'row is' if controls == 1 else 'rows are'} fitted exactly by "
@@ -22,17 +23,16 @@ def design_notes(objective: Objective, controls: int, df: int) -> tuple[str, ...
         )
     if df > 0 and tested.mean() < 2:
         notes.append("With fewer than 2 items a row, the tests of fit have no p-value.")
-    if objective.method == "pearson" and tested.mean() < 5:
+    if state.method == "pearson" and tested.mean() < 5:
         notes.append("With few items a row, minimum chi-square flattens the curve; prefer mle.")
-    if objective.method == "minimum_logit" and ((responded == 0) | (responded == tested)).any():
+    if state.method == "minimum_logit" and ((responded == 0) | (responded == tested)).any():
         notes.append("In the logits, a response of 0% is taken as 1/2n, and 100% as 1 - 1/2n.")
     return tuple(notes)
 
 
-def cautions(fitting: Fitting, terms: Terms, pvalue: float) -> tuple[str, ...]:
-    (objective, point, _), notes = fitting, []
-    curve, assay = objective.curve, objective.assay
-    if not fitting.regular:
+def quantal_cautions(state: QuantalEstimate, terms: LogitTerms, pvalue: float) -> tuple[str, ...]:
+    curve, assay, point, notes = state.curve, state.data, state.point, []
+    if not state.has_errors:
         notes.append(
             "There are no standard errors, as the likelihood is not regular at this estimate."
         )

@@ -7,8 +7,8 @@ import numpy as np
 
 from optgroup.arrays import Array
 from optgroup.curves.quantal.curve import DoseCurve, LogitTerms, dose_name, shrunk_shares
-from optgroup.estimation.observations import pick, possible_range
 from optgroup.estimation import derived
+from optgroup.estimation.observations import pick, possible_range
 from optgroup.estimation.uncertainty.targets import Targets
 from optgroup.families import Model
 from optgroup.families.cells import cells

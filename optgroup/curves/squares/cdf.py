@@ -18,7 +18,6 @@ from optgroup.errors import InputError
 from optgroup.families import FamilyLike, Model, Names, Params, fitting_model
 from optgroup.families.law import ProbabilityPlot
 from optgroup.families.model import rows_of
-from optgroup.families.polygonal import Triangular
 from optgroup.families.ranges import Range
 
 
@@ -31,7 +30,7 @@ class CdfFit(CurveFit):
     @property
     def distribution(self) -> Any:
         """The fitted member, as a frozen SciPy distribution."""
-        curve = self._solved.curve
+        curve = self._state.curve
         assert isinstance(curve, _Cdf)
         return curve.model.law.frozen(self.params)
 
@@ -156,10 +155,11 @@ def _refuse_falling(points: Points, grouped: bool) -> None:
     x, p, index = np.asarray(points.x)[order], points.y[order], points.places[order]
     for at in np.flatnonzero(np.diff(p) < 0)[:1]:
         hint = "" if grouped else ", or give groups if the rows come from several curves"
-        raise InputError(
+        raise InputError.of(
             f"p falls from {p[at]:.12g} at x = {x[at]:.12g} (index {index[at]}) to "
-            f"{p[at + 1]:.12g} at x = {x[at + 1]:.12g} (index {index[at + 1]}), which no CDF does; "
-            f"correct the rows, use 1 - p for a share above x{hint}"
+            f"{p[at + 1]:.12g} at x = {x[at + 1]:.12g} (index {index[at + 1]}), which no CDF does",
+            f"correct the rows, use 1 - p for a share above x{hint}",
+            kind="falling",
         )
 
 
@@ -194,7 +194,7 @@ def _box(model: Model, bounds: Any) -> Array:
     for slot, limits in _free_slots(model, bounds, "bounds"):
         window = as_window(bounds[limits.name], f"the bounds of {limits.name}")
         box[:, slot] = limits.coordinate(np.clip(window, limits.lower, limits.upper))
-    if isinstance(model.law, Triangular):
+    if model.law.ordered_corners:
         # A known corner bounds the others, and the best mode may lie right on it.
         for slot, row in enumerate(model.free):
             box[0, slot] = np.fmax.reduce(model.values[:row], initial=box[0, slot])

@@ -9,16 +9,15 @@ from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array, Seed, quiet
 from optgroup.curves.models.covariates import Covariates
-from optgroup.curves.results import estimates_table, held_facts, table_of
 from optgroup.curves.squares.intervals import (
+    CurveEstimate,
     CurveIntervals,
     Prediction,
-    Solved,
-    as_curve_request,
-    parameter_limits,
-    prediction,
+    curve_prediction,
 )
-from optgroup.report import Result, Summary, Table, number
+from optgroup.estimation.uncertainty.estimate import as_request
+from optgroup.estimation.uncertainty.fit_result import FitResult
+from optgroup.report import Result, Summary, Table, number, table_of
 
 INDEPENDENT = "The standard errors assume independent points"
 
@@ -38,13 +37,20 @@ class Report(Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CurveFit(Result):
+class CurveFit(FitResult):
     """Least-squares estimates by name.
 
     `params` has every parameter; `stderr`, `cov` and `correlation` have those in `estimate`.
     `anova` maps each source of variation to its df, sum_of_squares and mean_square. `history`
     has the sum of squares and the estimates at the start and after each step. `fitted` has the
     curve at every row, also where `y` is missing.
+
+    The methods of `confint` are "wald" (which "auto" means), with Student's t, and "bootstrap".
+
+    >>> import optgroup as og
+    >>> level = og.fit_curve(lambda x, mean: mean, [1, 2, 3], [4.0, 5.0, 6.0])
+    >>> [round(limit, 3) for limit in level.confint()["mean"]]  # 5 -+ 4.303 / sqrt(3)
+    [2.516, 7.484]
     """
 
     model: str
@@ -66,31 +72,10 @@ class CurveFit(Result):
     fitted: Array
     residuals: Array
     notes: tuple[str, ...]
-    _solved: Solved
+    _state: CurveEstimate
 
+    _intervals = CurveIntervals
     _assumption = f"{INDEPENDENT}, with equal variances after weighting."
-
-    @quiet
-    def confint(
-        self,
-        level: float = 0.95,
-        *,
-        method: str = "auto",
-        simulations: int = 1999,
-        rng: Seed = None,
-        executor: Executor | None = None,
-    ) -> CurveIntervals:
-        """Confidence intervals, as a mapping from each estimated parameter to (lower, upper).
-
-        `method` is "wald" (which "auto" means), with Student's t, or "bootstrap".
-
-        >>> import optgroup as og
-        >>> level = og.fit_curve(lambda x, mean: mean, [1, 2, 3], [4.0, 5.0, 6.0])
-        >>> [round(limit, 3) for limit in level.confint()["mean"]]  # 5 -+ 4.303 / sqrt(3)
-        [2.516, 7.484]
-        """
-        request = as_curve_request(level, method, simulations, rng, executor)
-        return parameter_limits(self._solved, request, self._title)
 
     @quiet
     def predict(
@@ -113,8 +98,8 @@ class CurveFit(Result):
         >>> line.predict([5]).estimate.round(3).tolist()
         [10.333]
         """
-        request = as_curve_request(level, method, simulations, rng, executor)
-        return prediction(self._solved, x, weights, request, self._title)
+        request = as_request(level, method, simulations, rng, executor, self._state.methods)
+        return curve_prediction(self._state, x, weights, request, self._title)
 
     def report(self, level: float = 0.95) -> Report:
         """Everything: intervals, analysis of variance, correlations, iterations and residuals."""
@@ -127,12 +112,6 @@ class CurveFit(Result):
     @property
     def _title(self) -> str:
         return f"{self.model} fit by least squares"
-
-    def _estimates(self, intervals: CurveIntervals | None = None) -> Table:
-        if intervals is None:
-            return estimates_table(self.params, stderr=self.stderr)
-        columns = {key: getattr(intervals, key) for key in ("stderr", "lower", "upper")}
-        return estimates_table(self.params, **columns)
 
     def _details(self, at_data: Prediction) -> list[Table]:
         sources = [(key.replace("_", ", "), *row.values()) for key, row in self.anova.items()]
@@ -168,14 +147,15 @@ class CurveFit(Result):
         title = f"Rows with no observed value, with {100 * at_data.level:.10g}% limits"
         return [self._rows(at_data, np.isnan(self.y), title)]
 
-    def _summary(self) -> Summary:
-        facts: list[tuple[str, object]] = [
+    def _facts(self) -> list[tuple[str, object]]:
+        return [
             ("Observations", self.n),
             ("Sum of squares", f"{number(self.sum_of_squares)} on {self.df} df"),
             ("Pseudo R-squared", self.r_squared),
         ]
-        facts += held_facts(self.params, self.stderr)
-        return Summary(self._title, facts, [self._estimates(), *self._missing()], self.notes)
+
+    def _more_tables(self) -> list[Table]:
+        return self._missing()
 
 
 Fitted = TypeVar("Fitted", bound=CurveFit)

@@ -9,7 +9,7 @@ from optgroup.arrays import Array, read_only
 from optgroup.curves.squares.data import Points
 from optgroup.curves.squares.fitted import Fitted
 from optgroup.curves.squares.groups import GroupFits
-from optgroup.curves.squares.intervals import Solved
+from optgroup.curves.squares.intervals import CurveEstimate
 from optgroup.curves.squares.search import best_fit
 from optgroup.curves.squares.solving import Curve, held_by_bounds, inverse_normal_matrix
 from optgroup.errors import EstimationError, InputError
@@ -31,7 +31,7 @@ def fit_all(
     where, fits = "the groups combined", {}
     try:
         combined = _fit_points(kind, curve, points)
-        shared = combined._solved.point
+        shared = combined._state.point[:, 0]
         for label, part in parts.items():
             where = f"group {label!r}"
             fits[label] = _fit_points(kind, curve.at(part.x, shared, len(part.y)), part, shared)
@@ -81,19 +81,25 @@ def _fit_points(
     inside = ~held_by_bounds(curve, point)
     unscaled = np.zeros((size, size))
     unscaled[np.ix_(inside, inside)] = inverse_normal_matrix(slopes[inside], weights)
-    solved = Solved(curve, points, point, variance * unscaled, variance)
-    cov, spreads = solved.natural_covariance(), np.sqrt(np.diag(unscaled))
+    state = CurveEstimate(
+        data=points,
+        point=point[:, None],
+        covariance=variance * unscaled[..., None],
+        curve=curve,
+        variance=variance,
+    )
+    cov, spreads = state.natural_covariance(), np.sqrt(np.diag(unscaled))
     anova = _anova(y[used], weights[used], error, points.n, size)
     about_mean = anova["total_adjusted"]["sum_of_squares"]
     path[:, -1] = point
     history = {"sum_of_squares": weights[used] @ (y[:, None] - curve.values(path))[used] ** 2}
-    history |= dict(zip(solved.names, solved.natural(path), strict=True))
-    notes = _notes(solved, shortfall) + ((kind._assumption,) if df else ())
+    history |= dict(zip(state.names, state.natural(path), strict=True))
+    notes = _notes(state, shortfall) + ((kind._assumption,) if df else ())
     return kind(
         model=curve.label,
         params={name: float(value) for name, value in curve.params(point).items()},
-        stderr=dict(zip(solved.names, np.sqrt(np.diag(cov)).tolist(), strict=True)),
-        estimate=solved.names,
+        stderr=dict(zip(state.names, np.sqrt(np.diag(cov)).tolist(), strict=True)),
+        estimate=state.names,
         cov=read_only(cov),
         correlation=read_only(unscaled / np.outer(spreads, spreads)),
         converged=True,
@@ -109,7 +115,7 @@ def _fit_points(
         fitted=read_only(fitted),
         residuals=read_only(y - fitted),
         notes=notes,
-        _solved=solved,
+        _state=state,
     )
 
 
@@ -133,14 +139,14 @@ def _anova(
     }
 
 
-def _notes(solved: Solved, shortfall: float) -> tuple[str, ...]:
-    curve, point = solved.curve, solved.point
+def _notes(state: CurveEstimate, shortfall: float) -> tuple[str, ...]:
+    curve, point = state.curve, state.point[:, 0]
     notes = [
         f"{name} is on a bound, so it has no standard error, and the others' take it as known."
-        for name, held in zip(solved.names, held_by_bounds(curve, point), strict=True)
+        for name, held in zip(state.names, held_by_bounds(curve, point), strict=True)
         if held
     ]
-    if not solved.df:
+    if not state.df:
         notes.append("With as many points as parameters there are no standard errors.")
     if shortfall > 1e-3:
         notes.append(

@@ -9,7 +9,7 @@ import numpy as np
 
 from optgroup.arrays import Array, Seed, as_generator, as_whole, quiet
 from optgroup.curves.squares.fitted import Fitted, Report
-from optgroup.curves.squares.intervals import Solved
+from optgroup.curves.squares.intervals import CurveEstimate
 from optgroup.curves.squares.solving import Curve
 from optgroup.errors import InputError
 from optgroup.limits import MAX_SIMULATIONS
@@ -80,14 +80,14 @@ class GroupFits(Result, Generic[Fitted]):
         0.03
         """
         count = as_whole(simulations, "simulations", 1, MAX_SIMULATIONS)
-        solved, fits = self.combined._solved, list(self.groups.values())
-        points, curve = solved.points, solved.curve
+        solved, fits = self.combined._state, list(self.groups.values())
+        points, curve = solved.data, solved.curve
         if x is None and not isinstance(points.x, tuple) and points.x.ndim == 1:
             seen = points.x[points.frequencies > 0]
             x = np.linspace(seen.min(), seen.max(), _TEST_POINTS)
-        compared = curve if x is None else curve.at(x, solved.point)
+        compared = curve if x is None else curve.at(x, solved.point[:, 0])
 
-        estimates = np.column_stack([fit._solved.point for fit in fits])
+        estimates = np.column_stack([fit._state.point for fit in fits])
         task = partial(_permuted, solved, compared, [fit.n for fit in fits])
         observed = _differences(solved, compared, len(fits), estimates)[:, 0]
         if not np.isfinite(observed).all():
@@ -160,7 +160,7 @@ def labelled(tables: Any, label: str) -> list[Table]:
     return [replace(table, title=f"{table.title or 'Estimates'}: {label}") for table in tables]
 
 
-def _differences(solved: Solved, compared: Curve, groups: int, estimates: Array) -> Array:
+def _differences(solved: CurveEstimate, compared: Curve, groups: int, estimates: Array) -> Array:
     """From estimates whose columns run through the batch for one group after another."""
     values = np.vstack([solved.natural(estimates), compared.values(estimates)])
     ordered = np.sort(values.reshape(len(values), groups, -1), axis=1)
@@ -171,10 +171,10 @@ def _differences(solved: Solved, compared: Curve, groups: int, estimates: Array)
 
 
 def _permuted(
-    solved: Solved, compared: Curve, sizes: list[int], width: int, rng: np.random.Generator
+    solved: CurveEstimate, compared: Curve, sizes: list[int], width: int, rng: np.random.Generator
 ) -> Array:
-    dealt = _dealt(solved.points.frequencies, sizes, width, rng)
-    estimates = solved.refit(dealt.reshape(-1, len(solved.points.y)).T)
+    dealt = _dealt(solved.data.frequencies, sizes, width, rng)
+    estimates = solved.refit(dealt.reshape(-1, len(solved.data.y)).T)
     return _differences(solved, compared, len(sizes), estimates)
 
 

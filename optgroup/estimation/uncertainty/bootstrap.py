@@ -15,23 +15,32 @@ def fewest_replicates(level: float) -> int:
     return max(math.ceil(2 / (1 - level) - 1 - 1e-9), 2)
 
 
-def acceleration(jackknife: Array, weights: Array) -> Array:
+def skewness_acceleration(variance: Array, third: Array) -> Array:
+    """A sixth of the skewness of each target's linear part, from its central moments."""
+    skewness = third / variance**1.5
+    return np.where(np.isfinite(skewness), skewness / 6, 0.0)
+
+
+def jackknife_acceleration(jackknife: Array, weights: Array) -> Array:
     """From the targets with a part of the data left out, each column standing for `weights`."""
     weights = np.where(np.isfinite(jackknife), weights, 0.0)
     values = np.where(weights > 0, jackknife, 0.0)
     influence = np.sum(weights * values, 1, keepdims=True) / weights.sum(1, keepdims=True) - values
-    second, third = ((weights * influence**power).sum(axis=1) for power in (2, 3))
-    return np.where(second > 0, third / (6 * second**1.5), 0.0)
+    return skewness_acceleration(*((weights * influence**power).sum(axis=1) for power in (2, 3)))
 
 
-def usable_replicates(replicates: Array, level: float) -> tuple[Array, tuple[str, ...]]:
+def usable_replicates(
+    replicates: Array, level: float, has_profile: bool
+) -> tuple[Array, tuple[str, ...]]:
     """The columns with no NaN, and a note on the others."""
     kept, count = replicates[:, ~np.isnan(replicates).any(axis=0)], replicates.shape[1]
     failed = count - kept.shape[1]
     if kept.shape[1] < max(fewest_replicates(level), count / 2):
-        raise EstimationError(
+        other = "the profile of a maximum-likelihood fit" if has_profile else "the method wald"
+        raise EstimationError.of(
             f"{failed} of the {count} bootstrap replicates have no estimate, which leaves too few "
-            "for an interval; use the profile of a maximum-likelihood fit, or more simulations"
+            "for an interval",
+            f"use {other}, more data, or more simulations",
         )
     if not failed:
         return kept, ()

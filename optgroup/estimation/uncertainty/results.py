@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from optgroup.arrays import Array, read_only
 from optgroup.data.grouped import table_labels
-from optgroup.estimation.batches import tables_shown
-from optgroup.report import Result, Summary, Table
+from optgroup.report import Result, Summary, Table, tables_shown
 
 INTERVAL_METHODS = {"wald": "Wald", "profile": "profile likelihood", "bootstrap": "BCa bootstrap"}
 _TITLES = INTERVAL_METHODS | {"delta": "delta method", "fieller": "Fieller's theorem"}
@@ -23,9 +22,9 @@ class Inference(NamedTuple):
     numbers: Array
     method: str
     level: float
-    simulations: int | None
-    failed: int
-    notes: tuple[str, ...]
+    simulations: int | None = None
+    failed: int = 0
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,6 +43,8 @@ class _Intervals(Result):
     # Of the tables in a batch.
     _names: tuple[str, ...] | None = field(default=None, kw_only=True)
 
+    _titles: ClassVar[Mapping[str, str]] = _TITLES
+
     def _rows(self) -> list[tuple[Any, ...]]:
         """A row for each name, for one data set after another."""
         names, numbers = self._inference[:2]
@@ -54,12 +55,8 @@ class _Intervals(Result):
         ]
 
     def _facts(self) -> list[tuple[str, object]]:
-        facts: list[tuple[str, object]] = [
-            ("Interval", f"{100 * self.level:.10g}%, {_TITLES[self.method]}")
-        ]
-        if self.simulations:
-            facts.append(("Replicates", f"{self.simulations}, of which {self.failed} failed"))
-        return facts
+        title = self._titles[self.method]
+        return interval_facts(title, self.level, self.simulations, self.failed)
 
     def _summary(self) -> Summary:
         columns, rows, each = ("quantity", *COLUMNS), self._rows(), len(self._inference.names)
@@ -106,14 +103,43 @@ class DerivedValue(_Intervals):
         return float(self.estimate)
 
 
-def parameter_intervals(subject: str, inference: Inference, batch: bool) -> ParameterIntervals:
+def interval_facts(
+    title: str, level: float, simulations: int | None, failed: int
+) -> list[tuple[str, object]]:
+    facts: list[tuple[str, object]] = [("Interval", f"{100 * level:.10g}%, {title}")]
+    if simulations:
+        facts.append(("Replicates", f"{simulations}, of which {failed} failed"))
+    return facts
+
+
+def parameter_intervals(
+    subject: str,
+    inference: Inference,
+    batch: bool,
+    names: tuple[str, ...] | None,
+    kind: type[ParameterIntervals],
+) -> ParameterIntervals:
+    """`names` are those of a batch's tables."""
     numbers = read_only(inference.numbers) if batch else inference.numbers[..., 0].tolist()
-    estimate, stderr, lower, upper = (dict(zip(inference.names, n, strict=True)) for n in numbers)
-    return ParameterIntervals(estimate, stderr, lower, upper, *inference[2:], subject, inference)
+    columns = [dict(zip(inference.names, column, strict=True)) for column in numbers]
+    return kind(**_interval_fields(columns, inference), _subject=subject, _names=names)
 
 
-def derived_value(subject: str, inference: Inference, batch: bool, several: bool) -> DerivedValue:
+def derived_value(
+    subject: str, inference: Inference, batch: bool, several: bool, names: tuple[str, ...] | None
+) -> DerivedValue:
     numbers = inference.numbers.swapaxes(1, 2)[:, slice(None) if batch else 0]
     numbers = numbers if several else numbers[..., 0]
-    estimate, stderr, lower, upper = read_only(numbers) if batch or several else numbers.tolist()
-    return DerivedValue(estimate, stderr, lower, upper, *inference[2:], subject, inference)
+    columns = read_only(numbers) if batch or several else numbers.tolist()
+    return DerivedValue(**_interval_fields(columns, inference), _subject=subject, _names=names)
+
+
+def _interval_fields(columns: Any, inference: Inference) -> dict[str, Any]:
+    return dict(zip(COLUMNS, columns, strict=True)) | {
+        "method": inference.method,
+        "level": inference.level,
+        "simulations": inference.simulations,
+        "failed": inference.failed,
+        "notes": inference.notes,
+        "_inference": inference,
+    }

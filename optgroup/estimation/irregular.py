@@ -9,7 +9,6 @@ from optgroup.estimation.observations import Observations
 from optgroup.estimation.problems import Likelihood
 from optgroup.estimation.uncertainty.targets import Limits
 from optgroup.families import Model
-from optgroup.families.polygonal import Uniform
 
 
 def regularity_notes(
@@ -43,7 +42,7 @@ def uniform_limits(model: Model, data: Observations, coords: Array, level: float
     An end's gap to the data, over the fitted width, passes t with probability (1 + t)^-m. Here
     m is the number of values, less one if both ends are estimated.
     """
-    if not isinstance(model.law, Uniform) or len(data.counts) or data.window:
+    if not model.law.flat_density or len(data.counts) or data.window:
         return None
     power = data.total[0] + 1 - len(model.free)
     if not power > 0:

@@ -1,4 +1,4 @@
-"""A fitted family's parameters, quantiles, mean and probabilities, as targets."""
+"""A fitted family's quantiles, mean and probabilities, as targets."""
 
 import warnings
 from collections.abc import Callable
@@ -16,12 +16,6 @@ from optgroup.families.quadrature import expectation, points_at, usable_range
 from optgroup.families.ranges import Range
 
 _SPACING = 0.5
-
-
-def parameters(model: Model) -> Targets:
-    if not model.free:
-        raise InputError("every parameter is known, so none has an interval; leave one to estimate")
-    return Targets([model.law.ranges[row] for row in model.free])
 
 
 def quantiles(model: Model, p: object) -> Targets:
@@ -63,7 +57,7 @@ def _means(law: Law, typical: Array) -> Callable[[Array], Array]:
             warnings.simplefilter("ignore")
             return law.moments(coords, 1)[0]
 
-    if type(law).moments is Law.moments or not np.isfinite(typical).all():
+    if not law.slow_moments or not np.isfinite(typical).all():
         return own
     lowest, highest = usable_range(law, typical)
     logits = np.arange(lowest, highest + _SPACING / 2, _SPACING)[:, None]
@@ -121,12 +115,11 @@ def probabilities(model: Model, lower: Array, upper: Array) -> Targets:
         ).log_probability
         return (inside - np.logaddexp(below, above)).reshape(index.shape)
 
-    return Targets(
-        [Range(_event(a, b), 0.0, 1.0) for a, b in zip(lower, upper, strict=True)], function
-    )
+    ranges = [Range(_event(a, b), 0.0, 1.0) for a, b in zip(lower, upper, strict=True)]
+    return Targets(ranges, function, _settled_by_support(model, lower, upper))
 
 
-def settled_by_support(model: Model, lower: Array, upper: Array) -> Array:
+def _settled_by_support(model: Model, lower: Array, upper: Array) -> Array:
     """Which ranges have probability 0 or 1 under every member."""
     least, most = possible_range(model)
     return (upper <= least) | (lower >= most) | ((lower <= least) & (upper >= most))

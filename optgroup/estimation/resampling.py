@@ -1,4 +1,4 @@
-"""Refitting resampled observations, for the bootstrap and its jackknife."""
+"""Resampling observations, for the bootstrap and its jackknife."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -19,23 +19,21 @@ Statistic = Callable[[Observations], Array]
 _JACKKNIFE_PARTS = 400
 
 
-def bootstrap(
-    statistic: Statistic,
-    data: Observations,
-    count: int,
-    rng: np.random.Generator,
-    executor: Executor | None,
-) -> Array:
-    """The statistic on `count` samples of the observations, drawn with replacement."""
-    task = partial(_resampled, statistic, data, _whole_counts(data))
-    return replicate(task, count, data.length, rng, executor)
+def resampled(
+    data: Observations, counts: Array, width: int, rng: np.random.Generator
+) -> Observations:
+    """`width` samples of the observations, drawn with replacement, given their `whole_counts`."""
+    size = int(counts.sum())
+    if data.is_sample:
+        return of_sample(rng.choice(data.exact[:, 0], (size, width)))
+    return _recounted(data, rng.multinomial(size, counts / size, width).T)
 
 
 def jackknife(
     statistic: Statistic, data: Observations, rng: np.random.Generator, executor: Executor | None
 ) -> tuple[Array, Array]:
     """The statistic with parts of the data left out, and how many such parts each stands for."""
-    counts = _whole_counts(data)
+    counts = whole_counts(data)
     rows = np.flatnonzero(counts)
     if len(rows) <= _JACKKNIFE_PARTS:
         if data.is_sample:
@@ -48,15 +46,6 @@ def jackknife(
     weight = len(rows) / (part * _JACKKNIFE_PARTS) if data.is_sample else 1.0
     left_out = replicate(task, _JACKKNIFE_PARTS, data.length, rng, executor)
     return left_out, np.full(_JACKKNIFE_PARTS, weight)
-
-
-def _resampled(
-    statistic: Statistic, data: Observations, counts: Array, width: int, rng: np.random.Generator
-) -> Array:
-    size = int(counts.sum())
-    if data.is_sample:
-        return statistic(of_sample(rng.choice(data.exact[:, 0], (size, width))))
-    return statistic(_recounted(data, rng.multinomial(size, counts / size, width).T))
 
 
 def _thinned(
@@ -74,7 +63,7 @@ def _thinned(
     return statistic(_recounted(data, counts[:, None] - removed))
 
 
-def _whole_counts(data: Observations) -> Array:
+def whole_counts(data: Observations) -> Array:
     counts = data.bounds()[2][:, 0]
     fractional = np.abs(counts - np.rint(counts)) > 1e-9
     if fractional.any():
