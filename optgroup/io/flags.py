@@ -101,9 +101,8 @@ def may_be_flag(column: Column) -> bool:
     if headed and (len(keys) <= 6 or headings.key(column.name) in _CENSORED):
         return True
     if _is_logical(column):
-        return bool(column.words & (_FAILED | _HEADS_ABOVE | _HEADS_BELOW | _SEEN)) and (
-            column.role != "count" or not column.numeric
-        )
+        telling = _FAILED | _HEADS_ABOVE | _HEADS_BELOW | _SEEN | {"limit", "dl", "mdl", "less"}
+        return bool(column.words & telling) and (column.role != "count" or not column.numeric)
     return _meanings(column, False) is not None or speaks_of_censoring(column)
 
 
@@ -193,9 +192,9 @@ def late_flag(column: Column) -> Flag | None:
 
 def censoring_values(column: Column) -> list[str]:
     """The column's values, with those that most likely mark censoring first."""
-    true_marks = column.words & (_CENSORED | _HEADS_BELOW | {"cen", "flag"}) or re.search(
-        r"cens?$", column.name.lower()
-    )
+    true_marks = column.words & (
+        _CENSORED | _HEADS_BELOW | {"cen", "flag", "limit", "less"}
+    ) or re.search(r"cens?$", column.name.lower())
 
     def rank(cell: str) -> tuple[bool, bool, bool, str]:
         key = _key(cell)

@@ -5,6 +5,16 @@ import re
 _WORDS = re.compile(r"[^\W\d_]++|[%#№]")
 _ASIDE = re.compile(r"[(\[][^()\[\]]*+[)\]]")
 _LEVEL = re.compile(r"(?<![0-9])(?:80|9[059]) ?%|(?<![0-9])95(?![0-9])")
+_SO_FAR = re.compile(r"\bc f$|running (?:total|sum|count|freq)|\bso far\b|\bto date\b")
+_PER = re.compile(r"per 1[0,. ]{3}|(?:/ ?|per )(?:class |bin |unit )?width|per unit|^f\.?d\.?$")
+_COMPARED = {
+    "lower": re.compile(
+        r"\b(?:(?:more|greater|larger|older) than|exceeding|at least)\b|^(?:above|over|>=?)$"
+    ),
+    "upper": re.compile(
+        r"\b(?:(?:less|smaller|younger) than|up to|at most)\b|^(?:below|under|<=?)$"
+    ),
+}
 
 
 def word_set(words: str) -> frozenset[str]:
@@ -107,7 +117,8 @@ def role(heading: str) -> str:
     share = bool(found & _SHARE) or "per cent" in heading.lower()
     if found & _LIMIT or (found & (_LOWER | _UPPER | {"low", "high"}) and _LEVEL.search(heading)):
         return "limit"
-    if any(w.startswith(_CUMULATIVE) or w in _RUNNING for w in every) or every[-2:] == ["c", "f"]:
+    running = any(word.startswith(_CUMULATIVE) or word in _RUNNING for word in every)
+    if running or _SO_FAR.search(" ".join(every)):
         return "cumulative share" if share or "cdf" in found else "cumulative"
     if key(heading) in _OF_INSPECTIONS:
         return _OF_INSPECTIONS[key(heading)]
@@ -118,7 +129,7 @@ def role(heading: str) -> str:
             return name
     if share:
         return "share"
-    if found & {"density", "densities"} or re.search(r"per 1[0,. ]{3}", heading):
+    if found & {"density", "densities", "pdf"} or _PER.search(heading.lower()):
         return "derived"
     if found & COUNT or " ".join(main) in _COUNT_ALONE:
         return "count"
@@ -134,6 +145,11 @@ def names_an_end(heading: str) -> bool:
         "to",
         *_OF_INSPECTIONS,
     )
+
+
+def compared_end(heading: str) -> str:
+    """The end, "lower" or "upper", that a heading such as "less than" gives; or ""."""
+    return next((end for end, words in _COMPARED.items() if words.search(key(heading))), "")
 
 
 def names_an_extreme(heading: str) -> bool:
