@@ -72,8 +72,8 @@ def _run(
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
-    except (pickle.PicklingError, AttributeError) as error:
-        if executor is None or "pickle" not in str(error):
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        if executor is None or not _is_pickling_error(error, task):
             raise
         raise InputError(
             f"the model cannot be sent to other processes ({error}); define it with def at the "
@@ -82,6 +82,15 @@ def _run(
     finally:
         for future in waiting:
             future.cancel()
+
+
+def _is_pickling_error(error: Exception, task: Task) -> bool:
+    """Whether pickling the task raises this very error, whose class alone does not tell."""
+    try:
+        pickle.dumps(task)
+    except Exception as again:
+        return repr(again) == repr(error)
+    return False
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,9 @@
 
 import io
 import sys
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+import threading
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -55,6 +57,19 @@ def test_the_bar_shows_only_on_a_terminal(terminal, monkeypatch):
     monkeypatch.setattr(progress, "_DELAY", -1)
     run()
     assert ("/3001" in screen.getvalue()) == terminal
+
+
+def test_a_task_that_cannot_be_pickled_is_told_from_one_that_is_faulty():
+    def faulty(count, rng):
+        return rng.no_such_method(count)
+
+    rng = np.random.default_rng(1)
+    with ProcessPoolExecutor(1) as pool:
+        for task in (faulty, partial(uniform, threading.Lock())):
+            with pytest.raises(InputError, match="other processes"):
+                replicate(task, 1, 1, rng, pool)
+    with ThreadPoolExecutor(1) as pool, pytest.raises(AttributeError, match="no_such_method"):
+        replicate(faulty, 1, 1, rng, pool)
 
 
 def null_of(rows):

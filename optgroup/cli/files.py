@@ -15,6 +15,7 @@ from optgroup.cli.options import Command
 from optgroup.data.chunks import Chunks
 from optgroup.data.grouped import amended
 from optgroup.data.rounding import ROUNDINGS
+from optgroup.errors import is_kind
 from optgroup.io.columns import read_columns
 from optgroup.io.counting import FileSample
 from optgroup.io.options import Options
@@ -141,11 +142,7 @@ def cautions() -> list[str]:
     """What was left out or assumed in reading: nothing, for a file that reads plainly."""
     line, *assumed = notes() or [""]
     own = click.get_current_context().meta.get(_OWN_NOTES, ())
-    return [
-        *([line] if re.search(r"\d w(?:as|ere) missing[.;]", line) else []),
-        *assumed,
-        *own,
-    ]
+    return [*[line] * is_kind(line, "missing"), *assumed, *own]
 
 
 def _remember(notes: Sequence[str]) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from optgroup.arrays import Array, as_column, as_increasing, as_window, read_only, refuse
 from optgroup.data.rounding import Habit, Lattice, detect, repeated
 from optgroup.data.series import merged_notes, refuse_misplaced
-from optgroup.errors import InputError
+from optgroup.errors import InputError, Note
 from optgroup.report import Result, Summary, Table
 from optgroup.report.numbers import exact
 
@@ -204,7 +204,8 @@ def _refuse_unlike(first: Grouped, second: Grouped) -> None:
 
 
 def as_notes(notes: Iterable[str]) -> tuple[str, ...]:
-    return (notes,) if isinstance(notes, str) else tuple(map(str, notes))
+    given = [notes] if isinstance(notes, str) else notes
+    return tuple(note if isinstance(note, Note) else str(note) for note in given)
 
 
 def checked_counts(counts: ArrayLike) -> Array:

@@ -14,7 +14,6 @@ from optgroup.errors import InputError
 FloatType: TypeAlias = type[np.floating[Any]]
 
 _WITH_MISSING = {"pandas", "polars", "pyarrow"}
-_MISSING_NOTE = re.compile(r"(\d[\d,]*) missing values? (?:was|were) left out\.")
 # Names of an index that tells rows apart, rather than holding values that were counted.
 _IDENTIFIER = re.compile(r"(?:.*[\W_])?(?i:id|no|nr|key|index|idx|row|serial)|.*[a-z]I[dD]")
 _ROW_NAME = re.compile(
@@ -179,9 +178,15 @@ def missing_notes(missing: float) -> tuple[str, ...]:
 
 def merged_notes(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[str, ...]:
     """The notes of two parts of one data set: each once, and their missing values added up."""
-    found = [(note, _MISSING_NOTE.fullmatch(note)) for note in (*first, *second)]
-    missing = sum(int(match[1].replace(",", "")) for _, match in found if match)
-    return (*missing_notes(missing), *dict.fromkeys(note for note, match in found if not match))
+    counted = [(note, _missing_count(note)) for note in (*first, *second)]
+    missing = sum(count for _, count in counted)
+    return (*missing_notes(missing), *dict.fromkeys(note for note, count in counted if not count))
+
+
+def _missing_count(note: str) -> float:
+    """The inverse of `missing_notes`, or 0. Notes that were stored as JSON have lost their kind."""
+    count = float("".join(filter(str.isdecimal, note)) or 0)
+    return count if missing_notes(count) == (note,) else 0
 
 
 def refuse_empty(size: int, missing: int) -> None:

@@ -35,7 +35,11 @@ def observe(data: Sample | Grouped | Intervals, model: Model) -> Observations:
             data.chunks.read_numbered(partial(_refuse_in_chunk, model), max)
             raise
     else:
-        _refuse_outside(data, model, "the sample")
+        try:
+            _refuse_outside(data, model, "the sample")
+        except InputError as error:
+            error.kind = "outside_support"
+            raise
     return of_sample(as_batch(data))
 
 
@@ -50,8 +54,8 @@ def indexed_as_given(data: object, model: Model) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        series = (is_column(data) or is_frame(data)) and tabulated(data) is None
-        if series and str(error).startswith("the sample has"):
+        series = is_column(data) or is_frame(data)
+        if error.kind == "outside_support" and series and tabulated(data) is None:
             try:
                 _refuse_outside(as_column(data, "the sample"), model, "the sample")
             except InputError as placed:

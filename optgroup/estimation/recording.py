@@ -9,7 +9,7 @@ from optgroup.arrays import Array
 from optgroup.data.grouped import Window
 from optgroup.data.lazy import LazySample, Sample
 from optgroup.data.ordering import frequencies
-from optgroup.data.rounding import Scale
+from optgroup.data.rounding import RecordingScale
 from optgroup.design.information import with_ends
 from optgroup.estimation.observations import Observations, of_sample
 from optgroup.families import Law
@@ -28,7 +28,7 @@ class Recording:
     Values outside (limits[0], limits[1]] are censored, and held as -inf or inf.
     """
 
-    grid: Scale | None = None
+    grid: RecordingScale | None = None
     window: Window | None = None
     limits: Window = _OPEN
 
@@ -36,7 +36,7 @@ class Recording:
     def censored(self) -> bool:
         return self.limits != _OPEN
 
-    def on_grid(self, grid: Scale) -> "Recording":
+    def on_grid(self, grid: RecordingScale) -> "Recording":
         """A cell that a limit divides counts as censored, whether rounding came first or last."""
         lower, upper = grid.position(np.array(self.limits))
         ends = np.array([np.ceil(lower - 0.5 - 1e-6) + 0.5, np.floor(upper + 0.5 + 1e-6) - 0.5])
@@ -60,7 +60,7 @@ class Recording:
             np.where(seen, values, filler), seen.astype(float), points, counts, ends, self.window
         )
 
-    def _rounded(self, values: Sample, grid: Scale) -> Observations:
+    def _rounded(self, values: Sample, grid: RecordingScale) -> Observations:
         if isinstance(values, LazySample):
             index, counts = (part[:, None] for part in frequencies(values.changed(grid.cell)))
         else:

@@ -9,14 +9,14 @@ import numpy as np
 
 from optgroup.arrays import Array, Seed, as_generator, read_only
 from optgroup.data.grouped import Grouped, Label, one_table, table_labels
-from optgroup.errors import EstimationError, InputError
-from optgroup.estimation.batches import by_text, reason_notes, tables_shown
+from optgroup.errors import EstimationError, InputError, is_kind
+from optgroup.estimation.batches import by_text, reason_notes
 from optgroup.estimation.observing import NO_COUNTS
-from optgroup.goodness.comparison import NOT_TRIED, Comparison, brief_values, brief_verdict
+from optgroup.goodness.comparison import Comparison, brief_values, brief_verdict
 from optgroup.goodness.result import GoodnessOfFit
 from optgroup.goodness.statistics import STATISTICS
 from optgroup.progress import progress
-from optgroup.report import Result, Summary, Table
+from optgroup.report import Result, Summary, Table, tables_shown
 
 _Single = TypeVar("_Single", GoodnessOfFit, Comparison)
 _VERDICT = ("statistic", "df", "p-value")
@@ -126,7 +126,13 @@ def each_tested(batch: Grouped, test: Callable[..., GoodnessOfFit], rng: Seed) -
     results, reasons = _each(batch, test, rng, "tested")
     notes = _merged({label: result.notes for label, result in results.items()})
     notes += reason_notes("test", reasons)
-    return BatchTests(batch.names, *_arrays(batch, results), results, reasons, tuple(notes))
+    return BatchTests(
+        names=batch.names,
+        **_test_arrays(batch, results),
+        results=results,
+        reasons=reasons,
+        notes=tuple(notes),
+    )
 
 
 def each_compared(
@@ -138,7 +144,14 @@ def each_compared(
     said = {label: _row_notes(result) for label, result in results.items()}
     notes = tuple(_merged(said) + reason_notes("comparison", reasons))
     families = tuple(map(best.get, table_labels(batch.names, len(batch.counts))))
-    return BatchComparisons(batch.names, *_arrays(batch, tests), results, reasons, notes, families)
+    return BatchComparisons(
+        names=batch.names,
+        **_test_arrays(batch, tests),
+        results=results,
+        reasons=reasons,
+        notes=notes,
+        family=families,
+    )
 
 
 def _each(
@@ -167,22 +180,20 @@ def _each(
     return results, {label: str(error) for label, error in errors.items()}
 
 
-def _arrays(
-    batch: Grouped, tests: Mapping[Label, GoodnessOfFit | None]
-) -> tuple[Array, Array, Array, Array]:
-    """The total, statistic, degrees of freedom and p-value of each table."""
+def _test_arrays(batch: Grouped, tests: Mapping[Label, GoodnessOfFit | None]) -> dict[str, Array]:
+    """The total, statistic, degrees of freedom and p-value, each shaped (tables,)."""
     found: Iterable[GoodnessOfFit | None] = map(
         tests.get, table_labels(batch.names, len(batch.counts))
     )
     numbers = [(t.statistic, t.df, t.pvalue) if t else (np.nan,) * 3 for t in found]
     statistic, df, pvalue = read_only(np.array(numbers, dtype=float).T)
-    return read_only(batch.n), statistic, df, pvalue
+    return {"n": read_only(batch.n), "statistic": statistic, "df": df, "pvalue": pvalue}
 
 
 def _row_notes(result: Comparison) -> list[str]:
     """What bears on a table's row: the families that did not compete, and its best."""
     best = result.ranking[0].family
-    notes = [*result.best.notes, *(note for note in result.notes if note.startswith(NOT_TRIED))]
+    notes = [*result.best.notes, *(note for note in result.notes if is_kind(note, "not_tried"))]
     if result.unfitted:
         notes.append(f"No fit for {', '.join(result.unfitted)}; its own result says why.")
     if best in result.untested:

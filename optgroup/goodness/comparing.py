@@ -12,7 +12,7 @@ from optgroup.data import Data, Grouped, Intervals, as_data
 from optgroup.data.grouped import is_batch
 from optgroup.data.lazy import Sample, thinned
 from optgroup.data.rounding import Habit, stated
-from optgroup.errors import EstimationError, InputError
+from optgroup.errors import EstimationError, InputError, Note
 from optgroup.estimation.choosing import (
     Resolution,
     Rounding,
@@ -27,7 +27,7 @@ from optgroup.estimation.recording import Recording
 from optgroup.families import FamilyLike, Model, Params, fitting_model, resolve
 from optgroup.families.builtin import BUILT_IN
 from optgroup.goodness.batches import each_compared
-from optgroup.goodness.comparison import NOT_TRIED, Comparison, ranked
+from optgroup.goodness.comparison import Comparison, ranked
 from optgroup.goodness.null import NULL_LAWS
 from optgroup.goodness.pooling import checked_pool
 from optgroup.goodness.statistics import STATISTICS
@@ -109,7 +109,8 @@ def compare(
             name: (f, m) for name, (f, m) in candidates.items() if _holds(given, m, habit, rounded)
         }
         if held and (others := [name for name in candidates if name not in held]):
-            notes.append(f"{NOT_TRIED}: {', '.join(others)}.")
+            text = f"Not tried, as their support does not hold the data: {', '.join(others)}."
+            notes.append(Note(text, "not_tried"))
         candidates = held or candidates
 
     fits, tests = {}, {}
@@ -139,9 +140,9 @@ def compare(
             tests[name] = replace(test, notes=reading + test.notes)
         except (InputError, EstimationError) as error:
             errors.append(error)
-            # A test of overlapping intervals advises this very function.
-            cause = str(error).partition("; use fit, or compare")[0]
-            (untested if name in fits else unfitted)[name] = cause
+            # The remedy for data that have no classes is this very function.
+            reason = error.cause if error.kind == "no_classes" else str(error)
+            (untested if name in fits else unfitted)[name] = reason
     if not fits:
         kind = InputError if all(isinstance(e, InputError) for e in errors) else EstimationError
         first = next(error for error in errors if isinstance(error, kind))

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
+from optgroup.errors import is_kind
 from optgroup.estimation.batches import by_text
 from optgroup.estimation.fitted import Fit
 from optgroup.goodness.result import GoodnessOfFit
 from optgroup.goodness.statistics import STATISTICS
 from optgroup.report import Result, Summary, Table, number, shown_pvalue, shown_statistic
-
-NOT_TRIED = "Not tried, as their support does not hold the data"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +94,23 @@ def ranked(
     listed, fits = list(fits), {name: fits[name] for name in order}
     pvalues, least = {name: test.pvalue for name, test in tests.items()}, aic[order[0]]
     ranking = tuple(
-        Rank(name, len(fit.estimate), fit.loglik, aic[name], aic[name] - least, pvalues.get(name))
+        Rank(
+            family=name,
+            parameters=len(fit.estimate),
+            loglik=fit.loglik,
+            aic=aic[name],
+            delta_aic=aic[name] - least,
+            pvalue=pvalues.get(name),
+        )
         for name, fit in fits.items()
     )
     # A detected step has its own note; each fit was merely told of it.
-    detected = any(note.startswith("Values ") for note in notes)
+    detected = any(is_kind(note, "rounding") for note in notes)
     remarks = [
         (name, note)
         for name in order
         for note in fits[name].notes
-        if not (detected and note.startswith("Values "))
+        if not (detected and is_kind(note, "rounding"))
     ]
     notes = notes + [
         note if len(names) == len(order) else f"For {', '.join(names)}: {note}"
@@ -121,4 +127,13 @@ def ranked(
     if ranking[0].pvalue is not None and ranking[0].pvalue < 0.05:
         notes.append("The family with the lowest AIC is itself rejected at the 5% level.")
     tests = {name: tests[name] for name in order if name in tests}
-    return Comparison(ranking, fits, tests, unfitted, untested, statistic, step, tuple(notes))
+    return Comparison(
+        ranking=ranking,
+        fits=fits,
+        tests=tests,
+        unfitted=unfitted,
+        untested=untested,
+        statistic=statistic,
+        resolution=step,
+        notes=tuple(notes),
+    )

@@ -23,8 +23,10 @@ from optgroup.families import Model
 from optgroup.goodness.pooling import AUTOMATIC, pooling, pooling_notes
 from optgroup.goodness.procedure import Outcome, Procedure
 
+_WITHOUT_CLASSES = "use fit, or compare to rank families by likelihood"
 
-class Options(NamedTuple):
+
+class GoodnessOptions(NamedTuple):
     names: tuple[str, ...]
     method: str
     bins: int | None
@@ -43,13 +45,14 @@ class Prepared(NamedTuple):
     resolution: float | None = None
 
 
-def prepare(data: Sample | Grouped | Intervals, model: Model, options: Options) -> Prepared:
+def prepare(data: Sample | Grouped | Intervals, model: Model, options: GoodnessOptions) -> Prepared:
     if isinstance(data, Intervals):
         if by_row(data.truncated):
-            raise InputError(
+            raise InputError.of(
                 "these rows have their own entry times or windows, so they share no expected "
-                "counts and no chi-square test applies; use fit, or compare to rank families by "
-                "likelihood, and plot the fit to judge it"
+                "counts and no chi-square test applies",
+                f"{_WITHOUT_CLASSES}, and plot the fit to judge it",
+                kind="no_classes",
             )
         data = as_table(data) or data
     if isinstance(data, Grouped):
@@ -64,7 +67,7 @@ def prepare(data: Sample | Grouped | Intervals, model: Model, options: Options) 
     return prepared
 
 
-def _for_table(data: Grouped, model: Model, options: Options) -> Prepared:
+def _for_table(data: Grouped, model: Model, options: GoodnessOptions) -> Prepared:
     placed = options.bins is not None or options.boundaries is not None
     options.rounding.refuse_on_classes()
     if placed or options.rounding.given:
@@ -104,7 +107,9 @@ def _for_table(data: Grouped, model: Model, options: Options) -> Prepared:
     return Prepared(procedure, outcome, fitted, pooled, notes, step)
 
 
-def _for_sample(values: Sample, recording: Recording, model: Model, options: Options) -> Prepared:
+def _for_sample(
+    values: Sample, recording: Recording, model: Model, options: GoodnessOptions
+) -> Prepared:
     if options.bins is not None and options.boundaries is not None:
         raise InputError("bins and boundaries both set the intervals; give only one of them")
     support, given = recording.window or possible_range(model), None
@@ -177,9 +182,11 @@ def _as_recorded(data: Intervals, model: Model) -> tuple[Array, Recording]:
         and ((lower[exact] >= limits[0]) & (lower[exact] <= limits[1])).all()
     )
     if not regular or counts.dtype.kind == "f":
-        raise InputError(
+        raise InputError.of(
             "these intervals overlap or are weighted, so they cannot be counted in classes and "
-            "no chi-square test applies; use fit, or compare to rank families by likelihood"
+            "no chi-square test applies",
+            _WITHOUT_CLASSES,
+            kind="no_classes",
         )
     # A value seen exactly at the lower limit is kept apart from those known only to lie below it.
     inside = np.maximum(lower, np.nextafter(limits[0], np.inf))

@@ -30,7 +30,7 @@ from optgroup.goodness.batches import each_tested
 from optgroup.goodness.chi_square import chernoff_lehmann_sf
 from optgroup.goodness.null import NULL_LAWS, null_experiment, simulate_statistics, to_simulate
 from optgroup.goodness.pooling import checked_pool
-from optgroup.goodness.preparing import Options, prepare
+from optgroup.goodness.preparing import GoodnessOptions, prepare
 from optgroup.goodness.result import GoodnessOfFit, Verdict
 from optgroup.goodness.statistics import CORRECTED, STATISTICS, degrees_of_freedom, distance
 from optgroup.limits import MAX_SIMULATIONS
@@ -101,7 +101,9 @@ def goodness_of_fit(
         return each_tested(given, test, rng)
     points = None if boundaries is None else nudged_boundaries(data, boundaries)
     with indexed_as_given(data, model):
-        prepared = prepare(given, model, Options(names, method, bins, points, rounded, pool))
+        prepared = prepare(
+            given, model, GoodnessOptions(names, method, bins, points, rounded, pool)
+        )
     procedure, outcome = prepared.procedure, prepared.outcome
 
     observed = checked_counts(outcome.table.counts[:, 0])
@@ -131,28 +133,35 @@ def goodness_of_fit(
             extra = np.empty(0) if name in CORRECTED else weights
             pvalue = chernoff_lehmann_sf(value, df[name], extra)
             law = "chernoff-lehmann" if extra.size else "chi-square"
-        tests[name] = Verdict(value, df[name], pvalue, law, distance(name, value, total))
+        tests[name] = Verdict(
+            statistic=value,
+            df=df[name],
+            pvalue=pvalue,
+            null=law,
+            distance=distance(name, value, total),
+        )
     edges = outcome.table.points[:, 0].copy()
     if points is not None:
         edges[np.isin(edges, points)] = as_vector(boundaries, "boundaries")[np.isin(points, edges)]
+    residuals = np.where(observed == expected, 0.0, (observed - expected) / np.sqrt(expected))
     return GoodnessOfFit(
-        model.law.name,
-        method,
-        model.at(outcome.coords[:, 0]).params,
-        model.free_names,
-        read_only(edges),
-        procedure.recording.window,
-        read_only(observed),
-        read_only(expected),
-        read_only(np.where(observed == expected, 0.0, (observed - expected) / np.sqrt(expected))),
-        tests,
-        read_only(weights),
-        prepared.resolution,
-        prepared.pooled,
-        simulations if chosen else 0,
-        simulated.failed if simulated else 0,
-        (*reading, *prepared.notes, *notes),
-        "the raw sample" if weights.size or method in FROM_QUANTILES else "the counts",
-        replicates,
-        model.law,
+        family=model.law.name,
+        method=method,
+        params=model.at(outcome.coords[:, 0]).params,
+        estimate=model.free_names,
+        edges=read_only(edges),
+        truncated=procedure.recording.window,
+        observed=read_only(observed),
+        expected=read_only(expected),
+        residuals=read_only(residuals),
+        tests=tests,
+        weights=read_only(weights),
+        resolution=prepared.resolution,
+        pooled=prepared.pooled,
+        simulations=simulations if chosen else 0,
+        failed=simulated.failed if simulated else 0,
+        notes=(*reading, *prepared.notes, *notes),
+        _source="the raw sample" if weights.size or method in FROM_QUANTILES else "the counts",
+        _replicates=replicates,
+        _law=model.law,
     )

@@ -13,7 +13,14 @@ from optgroup.errors import InputError
 from optgroup.io import assay_words as words
 from optgroup.io import headings
 from optgroup.io.amounts import Amounts
-from optgroup.io.assay_roles import RATIO, WITH_UNIT, Roles, Sheet, inferred_roles, stated_roles
+from optgroup.io.assay_roles import (
+    RATIO,
+    WITH_UNIT,
+    AssayRoles,
+    Sheet,
+    inferred_roles,
+    stated_roles,
+)
 from optgroup.io.cells import (
     Exact,
     Grid,
@@ -71,7 +78,7 @@ def _layout(grid: Grid) -> Layout:
     return layout
 
 
-def _described(layout: Layout, roles: Roles) -> str:
+def _described(layout: Layout, roles: AssayRoles) -> str:
     places = {
         "dose": [roles.dose],
         "tested": roles.tested,
@@ -86,7 +93,7 @@ def _described(layout: Layout, roles: Roles) -> str:
     )
 
 
-def _pooling(sheet: Sheet, roles: Roles, asked: bool) -> list[str]:
+def _pooling(sheet: Sheet, roles: AssayRoles, asked: bool) -> list[str]:
     """Refuse to pool groups unless the columns were listed; then, a note that says so."""
     layout, groups = sheet.layout, sheet.groups(roles)
     if groups and not asked:
@@ -106,7 +113,7 @@ def _pooling(sheet: Sheet, roles: Roles, asked: bool) -> list[str]:
 class _Reading:
     """The numbers under the roles. `notes` gathers what was assumed."""
 
-    def __init__(self, sheet: Sheet, roles: Roles, stated: bool) -> None:
+    def __init__(self, sheet: Sheet, roles: AssayRoles, stated: bool) -> None:
         self.sheet, self.roles, self.stated = sheet, roles, stated
         self.title = sheet.layout.title(roles.outcome)
         counts = [k for k in (*roles.tested, roles.count) if k is not None]

@@ -21,7 +21,7 @@ WITH_UNIT = re.compile(r"([-+]?[\d.,]++(?:e[-+]?\d++)?) ?([^\W\d_][^\d]{0,15}+)"
 
 
 @dataclass(frozen=True)
-class Roles:
+class AssayRoles:
     """Columns by place. Those of `tested` add up; with none, a row is one item or a ratio."""
 
     dose: int
@@ -76,7 +76,7 @@ class Sheet:
         known = set(kinds.values()) <= {"responded", "spared"}
         return {cell: kind == "responded" for cell, kind in kinds.items()} if known else None
 
-    def options(self, roles: Roles) -> str:
+    def options(self, roles: AssayRoles) -> str:
         """The options that state these roles."""
         outcome = "not:" * roles.spared + typed(self.layout, roles.outcome) + "%" * roles.per_cent
         parts = [
@@ -90,7 +90,7 @@ class Sheet:
         count = "" if roles.count is None else f" --count {typed(self.layout, roles.count)}"
         return f"--column {listed}{count}"
 
-    def refuse(self, cause: str, choices: dict[str, Roles]) -> NoReturn:
+    def refuse(self, cause: str, choices: dict[str, AssayRoles]) -> NoReturn:
         """Offer the options for each reading. As they would pool any groups, say that too."""
         ways = ", or ".join(f"{self.options(roles)} {when}" for when, roles in choices.items())
         offered = {place for roles in choices.values() for place in roles.places}
@@ -102,12 +102,12 @@ class Sheet:
         row = next((r for r in self.rows if not any(map(words.is_control, r.cells))), self.rows[0])
         return " ".join(where(self.layout, place, row.at(place)) for place in places)
 
-    def groups(self, roles: Roles) -> list[int]:
+    def groups(self, roles: AssayRoles) -> list[int]:
         """The unused columns that may part the rows into several curves."""
         others = unused(self.layout, self.rows, roles.places)
         return [place for place in others if self._parts_rows(place, roles)]
 
-    def _parts_rows(self, place: int, roles: Roles) -> bool:
+    def _parts_rows(self, place: int, roles: AssayRoles) -> bool:
         name, numeric = self.names[place], self.is_numeric(place)
         counts = self.kinds[place] not in ("", "dose") or words.scale(name)
         restated = len(set(zip(self.cells(place), self.cells(roles.outcome), strict=True))) <= 2
@@ -138,7 +138,7 @@ def _answer(cell: str) -> str:
     return value if isinstance(value, str) else f"{value:g}"
 
 
-def stated_roles(sheet: Sheet, column: str | int, count: int | None) -> Roles:
+def stated_roles(sheet: Sheet, column: str | int, count: int | None) -> AssayRoles:
     """The roles in "dose,n,dead", where n may be "dead+alive" or left out."""
     layout, names = sheet.layout, str(column).split(",")
 
@@ -163,7 +163,7 @@ def stated_roles(sheet: Sheet, column: str | int, count: int | None) -> Roles:
         outcome, equals, value = outcome.partition("=")
         label, per_cent = value if equals else None, outcome.endswith("%")
         outcome = outcome if is_name(outcome) else outcome.removesuffix("%")
-    return Roles(
+    return AssayRoles(
         dose,
         tuple(map(place, summed)) if tested.strip() else (),
         place(outcome),
@@ -175,7 +175,7 @@ def stated_roles(sheet: Sheet, column: str | int, count: int | None) -> Roles:
     )
 
 
-def inferred_roles(sheet: Sheet, count: int | None) -> Roles:
+def inferred_roles(sheet: Sheet, count: int | None) -> AssayRoles:
     """The roles that the headings and the cells leave in no doubt."""
     free = unused(sheet.layout, sheet.rows, [] if count is None else [count])
     if not sheet.layout.names:
@@ -186,7 +186,7 @@ def inferred_roles(sheet: Sheet, count: int | None) -> Roles:
     doses = _doses(sheet, [k for k in free if k not in (*outcomes, *tested)])
     if not (doses and outcomes):
         _refuse_unknown(sheet, free, doses, tested, count)
-    first = Roles(doses[0], tuple(tested[:1]), outcomes[0], dose2=dose2, count=count)
+    first = AssayRoles(doses[0], tuple(tested[:1]), outcomes[0], dose2=dose2, count=count)
     if len(doses) > 1:
         roles = _completed(sheet, first, [k for k in free if k not in doses])
         choices = {f"for {sheet.layout.title(k)}": replace(roles, dose=k) for k in doses[:4]}
@@ -205,15 +205,17 @@ def inferred_roles(sheet: Sheet, count: int | None) -> Roles:
     return roles
 
 
-def _by_order(sheet: Sheet, free: list[int], count: int | None) -> Roles:
+def _by_order(sheet: Sheet, free: list[int], count: int | None) -> AssayRoles:
     if not 2 <= len(free) <= 4 or (len(free) == 4 and not sheet.is_numeric(free[3])):
         raise InputError(
             f"there is no header, and the columns are not just dose, tested and responded; add "
             f"one, or list those three by their numbers, up to {sheet.layout.width}, with --column"
         )
     if len(free) == 2:
-        return Roles(free[0], (), free[1], count=count)
-    return Roles(free[0], (free[1],), free[2], dose2=free[3] if free[3:] else None, count=count)
+        return AssayRoles(free[0], (), free[1], count=count)
+    return AssayRoles(
+        free[0], (free[1],), free[2], dose2=free[3] if free[3:] else None, count=count
+    )
 
 
 def _headed(sheet: Sheet, free: list[int], kind: words.Kind) -> list[int]:
@@ -275,7 +277,7 @@ def _doses(sheet: Sheet, free: list[int]) -> list[int]:
     ]
 
 
-def _completed(sheet: Sheet, roles: Roles, free: list[int], turn: int = 0) -> Roles:
+def _completed(sheet: Sheet, roles: AssayRoles, free: list[int], turn: int = 0) -> AssayRoles:
     """Add what the outcome's kind implies: its direction, and where the number tested is."""
     outcome = roles.outcome
     if sheet.has_ratios(outcome):
@@ -295,7 +297,7 @@ def _completed(sheet: Sheet, roles: Roles, free: list[int], turn: int = 0) -> Ro
     return roles
 
 
-def _check_doubts(sheet: Sheet, roles: Roles, free: list[int]) -> None:
+def _check_doubts(sheet: Sheet, roles: AssayRoles, free: list[int]) -> None:
     title, others = sheet.layout.title, [k for k in free if k not in roles.places]
     unknown = [
         k
@@ -360,7 +362,7 @@ def _refuse_unknown(
     cause = f"no heading among {sheet.layout.listed(free)} says which is the "
     cause += "number that responded" if doses else "dose"
     if doses and len(rest) == 1:
-        roles = Roles(doses[0], tuple(tested[:1]), rest[0], count=count)
+        roles = AssayRoles(doses[0], tuple(tested[:1]), rest[0], count=count)
         labels = sorted(sheet.values(rest[0]))
         if len(labels) == 2 and (not tested or not sheet.is_numeric(rest[0])):
             roles = replace(roles, tested=(), count=tested[0] if tested else count)

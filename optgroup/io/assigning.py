@@ -7,7 +7,7 @@ from optgroup.errors import InputError
 from optgroup.io import flags, headings
 from optgroup.io.cells import is_missing, is_value
 from optgroup.io.evidence import LOOKED_AT, Column
-from optgroup.io.inferring import Table, beside, by_ends, by_labels, chained, with_ends
+from optgroup.io.inferring import RoleSearch, beside, by_ends, by_labels, chained, with_ends
 from optgroup.io.inferring_values import by_values
 from optgroup.io.layout import Layout
 from optgroup.io.options import Options, option
@@ -57,13 +57,13 @@ def assign_roles(layout: Layout, options: Options) -> Roles:
     if entry := _entry(free, chosen, stated):
         stated = replace(stated, entry=entry.place)
         free.remove(entry)
-    table = Table(layout, options, columns, free, chosen, stated, suspects)
+    table = RoleSearch(layout, options, columns, free, chosen, stated, suspects)
     roles = _with_flags(table, _classes(table))
     _note_unused(table, roles)
     return roles
 
 
-def _classes(table: Table) -> Roles:
+def _classes(table: RoleSearch) -> Roles:
     """The roles with the observations' own columns, and their counts."""
     stated, chosen = table.stated, table.chosen
     if stated.classes:
@@ -156,7 +156,7 @@ def _entry(free: list[Column], chosen: Column | None, stated: Roles) -> Column |
     return None
 
 
-def _with_flags(table: Table, roles: Roles) -> Roles:
+def _with_flags(table: RoleSearch, roles: Roles) -> Roles:
     """No column that may be a flag is dropped, unless it plainly concerns another column."""
     layout, options = table.layout, table.options
     if options.right_censored is not None or options.left_censored is not None:
@@ -185,7 +185,7 @@ def _with_flags(table: Table, roles: Roles) -> Roles:
     return replace(roles, flags=tuple(found))
 
 
-def _flag(table: Table, roles: Roles, column: Column, values: Column) -> Flag:
+def _flag(table: RoleSearch, roles: Roles, column: Column, values: Column) -> Flag:
     layout = table.layout
     marks = flags.plain_flag(column, values)
     if roles.lower is None or roles.upper is None or table.stated.classes:
@@ -207,7 +207,7 @@ def _flag(table: Table, roles: Roles, column: Column, values: Column) -> Flag:
     )
 
 
-def _is_redundant(table: Table, roles: Roles, flag: Column) -> bool:
+def _is_redundant(table: RoleSearch, roles: Roles, flag: Column) -> bool:
     """Whether the flag only repeats what open ends, or signs such as <, say already."""
     kinds = [
         [is_missing(c) or "inf" in c.lower() or c[:1] in "<>" or c[-1:] == "+" for c in cells]
@@ -243,7 +243,7 @@ def _concerns(flag: Column, values: Column, others: list[Column]) -> bool:
     return all(claim(values) >= claim(other) for other in others)
 
 
-def _note_unused(table: Table, roles: Roles) -> None:
+def _note_unused(table: RoleSearch, roles: Roles) -> None:
     layout = table.layout
     unused = [table.columns[k] for k in roles.unused(layout) if k in table.columns]
     grouping = [c for c in unused if c.may_be_groups and c not in table.suspects]

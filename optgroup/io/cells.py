@@ -56,7 +56,7 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
 
-class Batch:
+class RawRows:
     """Consecutive rows as they were split, which are made tidy only if that is needed."""
 
     def __init__(self, lines: Sequence[int], cells: Sequence[list[str]]) -> None:
@@ -69,10 +69,10 @@ class Batch:
         ]
 
 
-class Unsplit(Batch):
+class Unsplit(RawRows):
     """Whole lines of text with one separator. They are split only if their cells are asked for."""
 
-    def __init__(self, text: str, split: Callable[[], Batch]) -> None:
+    def __init__(self, text: str, split: Callable[[], RawRows]) -> None:
         self.text, self._split = text, split
 
     def __getattr__(self, name: str) -> object:
@@ -86,7 +86,7 @@ class Grid:
     """A file's first rows, which settle how it is read, and the rest, which can be read once."""
 
     head: list[Row]
-    rest: Iterator[Batch] = field(default_factory=lambda: iter(()))
+    rest: Iterator[RawRows] = field(default_factory=lambda: iter(()))
     separator: str = ""
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)

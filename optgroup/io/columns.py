@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from optgroup.arrays import Array
-from optgroup.errors import InputError
+from optgroup.errors import InputError, Note
 from optgroup.io import headings
 from optgroup.io.amounts import Amounts
 from optgroup.io.cells import Grid, Row, decimal_mark, is_missing, not_a_number, number
@@ -124,11 +124,12 @@ def _possible_groups(layout: Layout, rows: list[Row], others: list[int]) -> list
     for place in others:
         cells = [row.at(place) for row in rows]
         if 2 <= len(set(cells) - {""}) <= len(rows) / 2:
-            notes.append(
+            text = (
                 f"The column {layout.title(place)} ({shown_values(cells)}) may be groups, and was "
                 f"not used; compare them with --group {typed(layout, place)}, or pick one with "
                 f"{where(layout, place, next(filter(None, cells)))}."
             )
+            notes.append(Note(text, "groups"))
     return notes
 
 

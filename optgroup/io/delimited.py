@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 from optgroup.data.numerals import tidy
 from optgroup.errors import InputError
-from optgroup.io.cells import Batch, Grid, Unsplit, as_span, is_missing, is_number, is_value
+from optgroup.io.cells import Grid, RawRows, Unsplit, as_span, is_missing, is_number, is_value
 from optgroup.io.options import Options
 from optgroup.io.separators import data_lines, find_separator, is_comment
 
@@ -70,27 +70,27 @@ def _bucket_table(buckets: list[tuple[str, ...]]) -> str:
 
 def _batches(
     blocks: Iterator[str], separator: str, split: _Split | None, line: int
-) -> Iterator[Batch]:
+) -> Iterator[RawRows]:
     for block in blocks:
         cut = partial(_split_block, block, separator, split, line)
         yield cut() if split or len(separator) > 1 else Unsplit(block, cut)
         line += block.count("\n")
 
 
-def _split_block(block: str, separator: str, split: _Split | None, line: int) -> Batch:
+def _split_block(block: str, separator: str, split: _Split | None, line: int) -> RawRows:
     if "#" in block or "//" in block:
         # A quotation mark in a comment opens nothing.
         block = _COMMENTS.sub(lambda comment: comment[0].replace('"', ""), block)
     lines = block.split("\n")[:-1]
     numbers = range(line, line + len(lines))
     if split:
-        return Batch(numbers, list(map(split, lines)))
+        return RawRows(numbers, list(map(split, lines)))
     if separator == ", ":
-        return Batch(numbers, [re.split(", |,$", text) for text in lines])
+        return RawRows(numbers, [re.split(", |,$", text) for text in lines])
     if separator:
         return _separated(lines, separator, line)
     cells = map(_unquoted, lines) if '"' in block else lines
-    return Batch(numbers, [[c] if t.strip() else [] for c, t in zip(cells, lines, strict=True)])
+    return RawRows(numbers, [[c] if t.strip() else [] for c, t in zip(cells, lines, strict=True)])
 
 
 def _at_bars_and_gaps(line: str) -> list[str]:
@@ -102,10 +102,10 @@ def _unquoted(line: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text
 
 
-def _separated(lines: list[str], separator: str, first: int) -> Batch:
+def _separated(lines: list[str], separator: str, first: int) -> RawRows:
     if not any('"' in line for line in lines):
         rows = [line.split(separator) if line else [] for line in lines]
-        return Batch(range(first, first + len(rows)), rows)
+        return RawRows(range(first, first + len(rows)), rows)
     padding = re.compile(f'" ++(?={re.escape(separator)}|$)')
     padded = (padding.sub('"', line) + "\n" if '" ' in line else line + "\n" for line in lines)
     reader = csv.reader(padded, delimiter=separator, skipinitialspace=True, strict=True)
@@ -118,7 +118,7 @@ def _separated(lines: list[str], separator: str, first: int) -> Batch:
         raise InputError(
             f"line {starts[-1]} is not CSV ({error}); check its quotation marks"
         ) from None
-    return Batch(starts[:-1], rows)
+    return RawRows(starts[:-1], rows)
 
 
 def _tokens(line: str) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from optgroup.arrays import Array, is_frame
 from optgroup.data.series import column_names, libraries
 from optgroup.errors import InputError
-from optgroup.io.cells import Batch, Exact, Grid, Row, as_cell
+from optgroup.io.cells import Exact, Grid, RawRows, Row, as_cell
 from optgroup.io.options import Options
 
 _ROWS = 5000
@@ -31,11 +31,11 @@ def frame_grid(frame: Any, options: Options) -> Grid:
     names = [" ".join(map(_text, n)) if isinstance(n, tuple) else _text(n) for n in labels]
     size = len(frame)
 
-    def batches() -> Iterator[Batch]:
+    def batches() -> Iterator[RawRows]:
         for start in range(0, max(size, 1), _ROWS):
             parts = [_cells(_part(column, start)) for column in columns]
             rows = list(map(list, zip(*parts, strict=True)))
-            yield Batch(range(start + 2, start + 2 + len(rows)), rows)
+            yield RawRows(range(start + 2, start + 2 + len(rows)), rows)
 
     def numbers(place: int) -> Iterator[Array] | None:
         values = np.asarray(columns[place])
@@ -55,7 +55,7 @@ def records_grid(text: str, options: Options) -> Grid:
     except (ValueError, RecursionError, AttributeError) as error:
         raise InputError(f"not a JSON list of rows ({error}); save the table as CSV") from None
     rows = [[as_cell(record.get(name)) or "NA" for name in names] for record in records]
-    head = [Row(0, names), *Batch(range(1, len(rows) + 1), rows).rows()]
+    head = [Row(0, names), *RawRows(range(1, len(rows) + 1), rows).rows()]
     return Grid(head, separator=",", decimal=options.decimal, numbers=lambda place: None)
 
 

@@ -20,7 +20,7 @@ _AMOUNTS = ("count", "", "cumulative", "share", "cumulative share")
 
 
 @dataclass(frozen=True)
-class Table:
+class RoleSearch:
     """What is known so far. `free` columns have no role yet, and `suspects` may be flags."""
 
     layout: Layout
@@ -53,7 +53,9 @@ def chained(layout: Layout) -> bool:
     return gaps == {1} and len(rows) > 2 and min(widths) > 2
 
 
-def counts_among(table: Table, columns: list[Column], classes: Sequence[Column]) -> tuple[int, ...]:
+def counts_among(
+    table: RoleSearch, columns: list[Column], classes: Sequence[Column]
+) -> tuple[int, ...]:
     """The column of counts beside classes, or else the one from which they follow."""
     layout = table.layout
     if table.counts_stated:
@@ -81,6 +83,10 @@ def counts_among(table: Table, columns: list[Column], classes: Sequence[Column])
         found = [column for column in numeric if column.role == role]
         exact = [column for column in found if column.name.lower() in ("count", "observed")]
         found = exact if len(exact) == 1 else found
+        if role == "count" and len(found) == 1 == len(found[0].name):
+            # Beside another initial, F or N may be a sex or a region.
+            initials = [c for c in numeric if len(c.name) == 1 and c.whole and c.name != "x"]
+            found = [c for c in initials if c.role in ("", "count")] or found
         if len(found) > 1:
             places = [column.place for column in found]
             parts = [c.place for c in found if not headings.is_total(c.name)] or places
@@ -120,7 +126,7 @@ def _within(column: Column, classes: Sequence[Column]) -> bool:
     return len(rows) > 2 and all(a <= x <= b for a, x, b in rows)
 
 
-def by_ends(table: Table) -> Roles | None:
+def by_ends(table: RoleSearch) -> Roles | None:
     """Two columns that are headed as the ends of an interval."""
     layout, chosen = table.layout, table.chosen
     if not layout.names:
@@ -189,7 +195,7 @@ def _could_count(column: Column, classes: Sequence[Column]) -> bool:
     return plain and column.whole and not _numbers_rows(column, classes)
 
 
-def _tiles(table: Table, lower: Column, upper: Column, group: int | None) -> bool:
+def _tiles(table: RoleSearch, lower: Column, upper: Column, group: int | None) -> bool:
     """Whether the rows, of each group, are classes: apart, and side by side or equally wide."""
     names = [""] * len(lower.every) if group is None else table.columns[group].every
     parts: dict[str, list[tuple[float, float]]] = {}
@@ -206,7 +212,7 @@ def _tiles(table: Table, lower: Column, upper: Column, group: int | None) -> boo
     return len(widths) == 1 or 2 * close > len(gaps) or not gaps
 
 
-def _group(table: Table, others: list[Column], classes: Sequence[Column]) -> int | None:
+def _group(table: RoleSearch, others: list[Column], classes: Sequence[Column]) -> int | None:
     """The one column within whose values no class repeats, if classes do repeat."""
     if table.stated.group is not None:
         return table.stated.group
@@ -224,7 +230,7 @@ def _group(table: Table, others: list[Column], classes: Sequence[Column]) -> int
     return found[0].place if found else None
 
 
-def with_ends(table: Table, lower: int | None, upper: int | None) -> Roles:
+def with_ends(table: RoleSearch, lower: int | None, upper: int | None) -> Roles:
     """The roles beside two columns of ends, or one of class limits."""
     pair = [table.columns[place] for place in (lower, upper) if place is not None]
     others, roles = table.others(*pair), replace(table.stated, lower=lower, upper=upper)
@@ -254,13 +260,13 @@ def with_ends(table: Table, lower: int | None, upper: int | None) -> Roles:
     return replace(roles, counts=counts, many_rows=plain and len(table.layout.body) > LOOKED_AT)
 
 
-def _is_running(table: Table, classes: Sequence[Column], counts: tuple[int, ...]) -> bool:
+def _is_running(table: RoleSearch, classes: Sequence[Column], counts: tuple[int, ...]) -> bool:
     """Monitoring systems head their limits "le", and count all that is less than or equal."""
     named = len(classes) == 1 and headings.key(classes[0].name) == "le"
     return named and bool(counts) and (table.columns[counts[0]].grows or not classes[0].distinct)
 
 
-def by_labels(table: Table) -> Roles | None:
+def by_labels(table: RoleSearch) -> Roles | None:
     """A column of labels such as "10-19"."""
     layout, chosen = table.layout, table.chosen
     labelled = [column for column in table.free if column.labelled]
@@ -290,6 +296,14 @@ def by_labels(table: Table) -> Roles | None:
             return replace(table.stated, labels=labels.place)
         return None
     counts = counts_among(table, [c for c in others if c.place != group], [labels])
+    grouping = [c for c in table.others(labels) if c.may_be_groups and c.place not in counts]
+    if counts and group is None and not labels.distinct and len(grouping) > 1:
+        first, *rest = grouping
+        picked = " ".join(advice(layout, where=(c.place, c.levels[0])) for c in rest)
+        raise InputError(
+            f"the classes repeat, and the columns {layout.listed(c.place for c in grouping)} may "
+            f"name groups; choose among them, as in {advice(layout, group=first.place)} {picked}"
+        )
     for other in others if not counts and labels.distinct and labels is not chosen else ():
         if other.place > labels.place and other.cells and all(c[0].isdigit() for c in other.cells):
             if other.numeric or table.counts_stated:
@@ -301,7 +315,7 @@ def by_labels(table: Table) -> Roles | None:
     return replace(table.stated, labels=labels.place, counts=counts, group=group)
 
 
-def beside(table: Table, classes: Column, counts: tuple[int, ...]) -> Roles:
+def beside(table: RoleSearch, classes: Column, counts: tuple[int, ...]) -> Roles:
     """The roles for one column of labels, limits or values, beside their counts."""
     place, amount = classes.place, table.columns[counts[0]]
     roles = replace(table.stated, counts=counts, unit=classes.unit)
@@ -328,7 +342,7 @@ def beside(table: Table, classes: Column, counts: tuple[int, ...]) -> Roles:
     return replace(roles, labels=place) if meaning == "labels" else replace(roles, values=place)
 
 
-def _meaning(table: Table, classes: Column, amount: Column) -> str:
+def _meaning(table: RoleSearch, classes: Column, amount: Column) -> str:
     """Whether single numbers beside counts are "lower" or "upper" limits, "labels" or "values"."""
     layout, name, rounding = table.layout, classes.name, table.options.rounding
     rounding = "down" if table.options.floored else rounding
@@ -354,6 +368,14 @@ def _meaning(table: Table, classes: Column, amount: Column) -> str:
     # Excel's histogram tool lists upper limits under "Bin", and ends with "More".
     if last.rstrip(".") in headings.MORE or headings.key(name) == "le":
         return "upper"
+    if end := headings.compared_end(name):
+        piling = amount.grows if (end == "upper") == classes.grows else amount.falls
+        if piling and len(amount.numbers) > 2:
+            raise InputError(
+                f"the counts beside {layout.title(classes.place)} may be running totals; head them "
+                f"cumulative if so, or else give {advice(layout, **{end: classes.place})}"
+            )
+        return end
     if classes.role in ("lower", "upper"):
         if not headings.names_an_extreme(name) or table.chosen is classes:
             return classes.role
@@ -367,7 +389,7 @@ def _meaning(table: Table, classes: Column, amount: Column) -> str:
     return _by_spacing(table, classes, rounding) if classes.distinct else "values"
 
 
-def _by_spacing(table: Table, classes: Column, rounding: str | None) -> str:
+def _by_spacing(table: RoleSearch, classes: Column, rounding: str | None) -> str:
     """The meaning of distinct numbers, by their spacing and by open classes at their ends."""
     pairs = [ends(cell, ".") or ends(cell, ",") for cell in classes.cells]
     if None in pairs:
@@ -401,7 +423,7 @@ def _by_spacing(table: Table, classes: Column, rounding: str | None) -> str:
     return "values"
 
 
-def _unsettled(table: Table, classes: Column, cause: str, exact: bool) -> InputError:
+def _unsettled(table: RoleSearch, classes: Column, cause: str, exact: bool) -> InputError:
     layout, place = table.layout, classes.place
     values = (
         f"exact values, {advice(layout, lower=place, upper=place)}"

@@ -7,14 +7,14 @@ from itertools import pairwise
 from optgroup.data.numerals import NUMERAL, excerpt
 from optgroup.errors import InputError
 from optgroup.io import flags, headings
-from optgroup.io.cells import as_span, is_date, why_no_number
+from optgroup.io.cells import as_span, is_date, is_missing, why_no_number
 from optgroup.io.evidence import Column, either_mark
-from optgroup.io.inferring import Table, beside, counts_among, in_order
+from optgroup.io.inferring import RoleSearch, beside, counts_among, in_order
 from optgroup.io.options import option
 from optgroup.io.roles import Roles, advice
 
 
-def by_values(table: Table) -> Roles:
+def by_values(table: RoleSearch) -> Roles:
     layout, chosen = table.layout, table.chosen
     numeric = [column for column in table.free if column.numeric]
     flagged = bool(table.suspects or table.stated.flags)
@@ -61,11 +61,11 @@ def by_values(table: Table) -> Roles:
     return _sample(table, only)
 
 
-def _sample(table: Table, column: Column) -> Roles:
+def _sample(table: RoleSearch, column: Column) -> Roles:
     return replace(table.stated, values=column.place, unit=column.unit)
 
 
-def _candidates(table: Table, values: list[Column]) -> list[Column]:
+def _candidates(table: RoleSearch, values: list[Column]) -> list[Column]:
     """The columns of numbers without row numbers, doses or limits that only describe the rows."""
     if len(values) > 1:
         described = [c for c in values if c.role == "limit" or (c.unit and c.may_be_groups)]
@@ -93,13 +93,15 @@ def _closes_a_table(first: Column, second: Column) -> bool:
     last = first.every[-1].lower().rstrip(".")
     if last in headings.PAN | headings.MORE or headings.key(first.name) == "le":
         return True
+    if first.words & headings.EDGES and first.rises and len(second.cells) == len(first.cells) - 1:
+        return second.whole and is_missing(second.every[-1])
     diluted = first.words & headings.DILUTION and first.distinct and (first.grows or first.falls)
     headed = re.match(r"(?:number|no|#) of ", headings.key(second.name)) and second.has_one_peak
     tallied = headed and first.rises and first.words & headings.MEASURES and not first.censored
     return second.whole and bool(diluted or tallied or (first.censored and first.rises))
 
 
-def _several(table: Table, candidates: list[Column]) -> InputError:
+def _several(table: RoleSearch, candidates: list[Column]) -> InputError:
     layout = table.layout
     found = f"there are several columns ({layout.listed(column.place for column in candidates)})"
     if any(column.words & headings.WITHDRAWN and not column.may_be_groups for column in candidates):
@@ -132,7 +134,7 @@ def _several(table: Table, candidates: list[Column]) -> InputError:
     return InputError(f"{found}; {', or '.join(ways)}{pooled}")
 
 
-def _refuse_unreadable(table: Table, only: Column) -> None:
+def _refuse_unreadable(table: RoleSearch, only: Column) -> None:
     """A column that seems to be the data is never passed over for one that happens to parse."""
     layout = table.layout
     if "stem" in only.words:
@@ -153,7 +155,7 @@ def _refuse_unreadable(table: Table, only: Column) -> None:
         )
 
 
-def _refuse_covariate(table: Table, values: Column, amounts: list[Column]) -> None:
+def _refuse_covariate(table: RoleSearch, values: Column, amounts: list[Column]) -> None:
     """A tally has each kind of row once. If rows repeat, "number" may be something measured."""
     if not amounts or not amounts[0].loosely_counts:
         return
@@ -175,7 +177,7 @@ def _evenly_timed(column: Column) -> bool:
     return len(times) > 2 and len({b - a for a, b in pairwise(times)}) == 1
 
 
-def _refuse_lone(table: Table, only: Column, numeric: bool) -> None:
+def _refuse_lone(table: RoleSearch, only: Column, numeric: bool) -> None:
     """`numeric` says whether `only` was chosen as values, and not for want of another column."""
     layout, others = table.layout, table.others(only)
     name_it = f"give {advice(layout, column=only.place)} (column=)"
@@ -210,7 +212,7 @@ def _mixed_units(column: Column) -> list[str]:
     return units if len(units) > 1 and (known or headed) else []
 
 
-def _unknown_labels(table: Table, counts: Column) -> Column | None:
+def _unknown_labels(table: RoleSearch, counts: Column) -> Column | None:
     """Labels that were not understood, and that would make their counts pass for a sample."""
     layout = table.layout
     tallies = counts.whole and counts.role != "index" and headings.key(counts.name) != "year"

@@ -74,7 +74,7 @@ class Numbers:
 
 
 @dataclass(frozen=True)
-class Cells:
+class TextColumns:
     """Some columns of a batch, by their places. `lines` has the line of each row."""
 
     columns: dict[int | None, list[str]]

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 from optgroup.arrays import Array
 from optgroup.errors import InputError
-from optgroup.io.cells import Batch, Grid, Row, as_cell
+from optgroup.io.cells import Grid, RawRows, Row, as_cell
 from optgroup.io.options import Options
 
 _ROWS = 2_000
@@ -38,13 +38,13 @@ def parquet_grid(stream: IO[bytes], options: Options) -> Grid:
         for group in range(file.num_row_groups):
             yield from file.iter_batches(size, [group], columns, use_threads=False)
 
-    def batches() -> Iterator[Batch]:
+    def batches() -> Iterator[RawRows]:
         line = 1
         with guarded():
             for part in parts(_ROWS):
                 columns = [map(as_cell, column.to_pylist()) for column in part.columns]
                 rows = [[cell or "NA" for cell in row] for row in zip(*columns, strict=True)]
-                yield Batch(range(line, line + len(rows)), rows)
+                yield RawRows(range(line, line + len(rows)), rows)
                 line += len(rows)
 
     def arrays(name: str) -> Iterator[Array]:

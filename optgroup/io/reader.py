@@ -10,7 +10,7 @@ from optgroup.arrays import Array, quiet
 from optgroup.data import Grouped, Intervals
 from optgroup.data.intervals import widened
 from optgroup.data.series import missing_notes
-from optgroup.errors import DataWarning, InputError
+from optgroup.errors import DataWarning, InputError, Note
 from optgroup.io.assigning import assign_roles
 from optgroup.io.cells import Grid
 from optgroup.io.formats import content
@@ -205,13 +205,15 @@ def origin(source: Source, layout: Layout, roles: Roles) -> str:
 
 
 def sample_line(source: Source, records: Records) -> str:
+    """What was read: a note of the kind "missing" if it tells of values that were left out."""
     layout = records.layout
     line = f"Read {counted(records.size, 'value')} from {origin(source, layout, records.roles)}"
-    if records.missing and not records.censored:
+    missing = records.missing and not records.censored
+    if missing:
         line += f"; {records.missing:,} {'was' if records.missing == 1 else 'were'} missing"
     if layout.blank_lines and len(layout.body[0].filled) == 1:
         line += "; blank lines were skipped"
-    return line + "."
+    return Note(f"{line}.", "missing" if missing else "")
 
 
 def counted(number: int, noun: str) -> str:

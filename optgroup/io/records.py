@@ -13,9 +13,9 @@ from optgroup.data.numerals import excerpt, tidy
 from optgroup.errors import InputError
 from optgroup.io import headings
 from optgroup.io.bulk import Block, Unusual
-from optgroup.io.cells import Batch, Exact, Row, Unsplit, decimal_mark, is_missing, is_value
+from optgroup.io.cells import Exact, RawRows, Row, Unsplit, decimal_mark, is_missing, is_value
 from optgroup.io.layout import Layout
-from optgroup.io.numbers import Cells, Numbers
+from optgroup.io.numbers import Numbers, TextColumns
 from optgroup.io.options import option
 from optgroup.io.roles import Flag, Roles, Side
 from optgroup.io.selecting import shown_values
@@ -110,7 +110,7 @@ class Records:
                 batch = batches.pop(0)
                 yield self._directly(batch) or self._from_rows(list(self.layout.data(batch.rows())))
 
-    def _at_once(self, batches: list[Batch]) -> Chunk | None:
+    def _at_once(self, batches: list[RawRows]) -> Chunk | None:
         roles, layout = self.roles, self.layout
         texts = [batch.text for batch in batches if isinstance(batch, Unsplit)]
         # Importing pandas is worth it only for a large file.
@@ -135,7 +135,7 @@ class Records:
         except (Unusual, InputError):
             return None
 
-    def _directly(self, batch: Batch) -> Chunk | None:
+    def _directly(self, batch: RawRows) -> Chunk | None:
         """The chunk of a batch in which every row is an observation, and in full."""
         rows, layout = batch.cells, self.layout
         if self._summary or layout.footnote or self._first is None:
@@ -144,7 +144,7 @@ class Records:
             return None
         cells: _Columns = {place: list(map(itemgetter(place), rows)) for place in self.roles.used}
         try:
-            return self._built(Cells(cells, batch.lines, self._decimal_mark(cells, [])))
+            return self._built(TextColumns(cells, batch.lines, self._decimal_mark(cells, [])))
         except InputError:
             # A rule or a note may yet explain the cell.
             return None
@@ -158,7 +158,7 @@ class Records:
             rows = [self.layout.checked(row) for row in rows if not self._is_summary(row)]
             cells = {place: [row.at(place) for row in rows] for place in self.roles.used}
             lines = [row.line for row in rows]
-        return self._built(Cells(cells, lines, self._decimal_mark(cells, rows)))
+        return self._built(TextColumns(cells, lines, self._decimal_mark(cells, rows)))
 
     def _run_on(self, row: Row) -> list[str]:
         if not self.layout.grid.separator:
@@ -178,7 +178,7 @@ class Records:
             )
         return self._summary is not None
 
-    def _built(self, cells: Cells | Block) -> Chunk:
+    def _built(self, cells: TextColumns | Block) -> Chunk:
         """Nothing is tallied until the whole batch has been read."""
         roles, lines = self.roles, cells.lines
         if roles.lower is None or roles.lower == roles.upper:
@@ -273,9 +273,9 @@ class Records:
             )
 
 
-def _gathered(batches: Iterator[Batch], size: int) -> Iterator[list[Batch]]:
+def _gathered(batches: Iterator[RawRows], size: int) -> Iterator[list[RawRows]]:
     """Consecutive batches, with about this many characters of unsplit text."""
-    group: list[Batch] = []
+    group: list[RawRows] = []
     held = 0
     for batch in batches:
         group.append(batch)

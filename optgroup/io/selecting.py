@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from optgroup.data.numerals import excerpt, tidy
 from optgroup.errors import InputError
-from optgroup.io.cells import Batch, Row, is_missing, number
+from optgroup.io.cells import RawRows, Row, is_missing, number
 from optgroup.io.layout import Layout
 from optgroup.io.options import Options, option
 
@@ -51,10 +51,10 @@ def select_rows(layout: Layout, options: Options) -> None:
     def chosen(rows: list[Row]) -> list[Row]:
         return [row for row in rows if all(test(row.at(k)) for k, test in tests.items())]
 
-    def later(batches: Iterator[Batch]) -> Iterator[Batch]:
+    def later(batches: Iterator[RawRows]) -> Iterator[RawRows]:
         for batch in batches:
             rows = chosen(list(layout.data(batch.rows())))
-            yield Batch([row.line for row in rows], [row.cells for row in rows])
+            yield RawRows([row.line for row in rows], [row.cells for row in rows])
 
     first, rest = layout.body, later(layout.grid.rest)
     layout.body, layout.grid.rest, layout.grid.numbers = chosen(first), rest, None

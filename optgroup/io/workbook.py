@@ -9,7 +9,7 @@ from itertools import islice, pairwise
 from typing import Any
 
 from optgroup.errors import InputError
-from optgroup.io.cells import Batch, Exact, Grid, as_cell, is_spreadsheet_error, is_value
+from optgroup.io.cells import Exact, Grid, RawRows, as_cell, is_spreadsheet_error, is_value
 from optgroup.io.options import Options, option
 from optgroup.io.sheets.book import Book, Position, Rows, address, calamine_book, is_sparse
 from optgroup.io.sheets.ods import ods_book
@@ -143,7 +143,7 @@ def _listed(names: list[str]) -> str:
     return ", ".join(map(repr, names))
 
 
-def _batches(rows: Rows) -> Iterator[Batch]:
+def _batches(rows: Rows) -> Iterator[RawRows]:
     width = _width(rows)
     if is_sparse(width * len(rows), sum(map(len, rows.values()))):
         width = 1
@@ -152,7 +152,7 @@ def _batches(rows: Rows) -> Iterator[Batch]:
     expected = 0
     for row, values in rows.items():
         if len(lines) >= _ROWS:
-            yield Batch(lines, cells)
+            yield RawRows(lines, cells)
             lines, cells = [], []
         if row > expected:
             lines.append(expected + 1)
@@ -160,7 +160,7 @@ def _batches(rows: Rows) -> Iterator[Batch]:
         expected = row + 1
         lines.append(expected)
         cells.append([*map(_cell, values), *[""] * (width - len(values))])
-    yield Batch(lines, cells)
+    yield RawRows(lines, cells)
 
 
 def _cell(value: Any) -> str:

@@ -9,14 +9,14 @@ from optgroup.data.rounding.habit import (
     required,
     stated,
 )
-from optgroup.data.rounding.scales import Lattice, Scale
+from optgroup.data.rounding.scales import Lattice, RecordingScale
 
 __all__ = [
     "MOST_EXAMINED",
     "ROUNDINGS",
     "Habit",
     "Lattice",
-    "Scale",
+    "RecordingScale",
     "detect",
     "repeated",
     "required",

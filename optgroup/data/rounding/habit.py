@@ -6,14 +6,14 @@ import numpy as np
 
 from optgroup.arrays import Array
 from optgroup.data.rounding.heaping import Heaps, find_heaps, observed_marks, unexplained_ties
-from optgroup.data.rounding.scales import Lattice, Scale, with_edges
+from optgroup.data.rounding.scales import Lattice, RecordingScale, with_edges
 from optgroup.data.rounding.steps import (
     converted_step,
     finest_step,
     growing_step,
     transformed_step,
 )
-from optgroup.errors import InputError
+from optgroup.errors import InputError, Note
 
 # For each direction, how far above its mark a cell reaches, in steps.
 ROUNDINGS = {"nearest": 0.5, "down": 1.0, "up": 0.0}
@@ -31,12 +31,12 @@ class Habit:
     there is one such scale. `doubtful` says that some ties are not explained.
     """
 
-    written: Scale
-    grid: Scale
+    written: RecordingScale
+    grid: RecordingScale
     step: float
     description: str
     rounding: str = "nearest"
-    marks: Scale | None = None
+    marks: RecordingScale | None = None
     detected: bool = True
     doubtful: bool = False
 
@@ -73,7 +73,7 @@ class Habit:
         if self.detected and advice:
             exact = ", or to none for exact values" * (self.rounding == "nearest")
             note += f" Set resolution to another step{exact}."
-        return note
+        return Note(note, "rounding")
 
 
 def stated(sample: Array, step: float, rounding: str = "nearest") -> Habit:
@@ -112,10 +112,10 @@ def detect(sample: Array, rounding: str = "nearest") -> Habit | None:
     if len(values) < 3 or len(values) == len(sample):
         return None
     finest = finest_step(values, counts)
-    coarser: list[Scale | None] = [converted_step(values, counts, finest)]
+    coarser: list[RecordingScale | None] = [converted_step(values, counts, finest)]
     coarser += [growing_step(values, counts, finest)] if finest else []
     # The scale with the widest cells makes the values most probable.
-    base: Scale | None = max(
+    base: RecordingScale | None = max(
         filter(None, coarser),
         key=lambda scale: counts @ np.log(scale.width(values)),
         default=finest,
@@ -154,7 +154,7 @@ def _widening(values: Array, counts: Array) -> bool:
     return bool(len(gaps) > 2 and np.mean(np.diff(gaps) > 0) > 0.8 and gaps[-1] > 3 * gaps[0])
 
 
-def _on_scale(scale: Scale, sample: Array, rounding: str) -> Habit:
+def _on_scale(scale: RecordingScale, sample: Array, rounding: str) -> Habit:
     grid = scale.shifted(ROUNDINGS[rounding] - 0.5)
     step = float(f"{float(scale.width(np.median(sample))):.15g}")
     if not isinstance(scale, Lattice):

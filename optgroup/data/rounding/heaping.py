@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array
-from optgroup.data.rounding.scales import Ladder, Lattice, Scale, with_digits
+from optgroup.data.rounding.scales import Ladder, Lattice, RecordingScale, with_digits
 from optgroup.data.rounding.steps import common_step, decimal_unit, round_steps
 
 # The z at which heaps are believed, on a round step and on a less usual one. Reading heaps where
@@ -34,11 +34,11 @@ _PER_KNOT = 400
 class Heaps:
     """The coarser `scales`, and the share of values recorded on each."""
 
-    base: Scale | None
-    scales: tuple[Scale, ...]
+    base: RecordingScale | None
+    scales: tuple[RecordingScale, ...]
     shares: Array
 
-    def on(self, scale: Scale, x: Array) -> Array:
+    def on(self, scale: RecordingScale, x: Array) -> Array:
         """Which values are a mark of `scale`, as the base would write it."""
         if self.base is None:
             return scale.on(x, 1e-5)
@@ -62,7 +62,7 @@ class Heaps:
         a cut, the mean of their cuts has the right probability to first order.
         """
 
-        def own(scale: Scale | None) -> Array:
+        def own(scale: RecordingScale | None) -> Array:
             if scale is None:
                 return threshold
             return scale.value(np.floor(scale.position(threshold)) + reach)
@@ -75,7 +75,7 @@ class Heaps:
             edge = edge + share * (own(scale) - finest) * (scale.width(threshold) > fine)
         return edge
 
-    def cuts(self, coarsest: Scale, values: Array, reach: float) -> tuple[Array, Array]:
+    def cuts(self, coarsest: RecordingScale, values: Array, reach: float) -> tuple[Array, Array]:
         """Where recorded values are divided among the coarsest cells, and the true edges there."""
         index = np.unique(coarsest.cell(values))
         if index[-1] - index[0] < _MOST_CELLS:
@@ -111,7 +111,7 @@ class Heaps:
         return np.array([np.interp(points, knots, column) for column in local.T])
 
 
-def find_heaps(values: Array, counts: Array, base: Scale | None) -> Heaps:
+def find_heaps(values: Array, counts: Array, base: RecordingScale | None) -> Heaps:
     """Add the scale with the clearest heaps, until none is left that the others do not explain."""
     heaps = Heaps(base, (), np.empty(0))
     needs = {
@@ -122,7 +122,7 @@ def find_heaps(values: Array, counts: Array, base: Scale | None) -> Heaps:
 
     low, high = _quartiles(values, counts)
 
-    def margin(heaps: Heaps, scale: Scale) -> float:
+    def margin(heaps: Heaps, scale: RecordingScale) -> float:
         whole, rest = _excess(heaps, scale, values, counts)
         beyond = whole - needs[scale]
         if rest <= needs[scale] - _ONE_HEAP:
@@ -151,12 +151,14 @@ def _quartiles(values: Array, counts: Array) -> Array:
     return values[np.searchsorted(running, running[-1] * np.array([0.25, 0.75]))]
 
 
-def _candidates(values: Array, counts: Array, base: Scale | None) -> list[tuple[Scale, float]]:
+def _candidates(
+    values: Array, counts: Array, base: RecordingScale | None
+) -> list[tuple[RecordingScale, float]]:
     low, high = _quartiles(values, counts)
     least, most = ((high - low) or np.ptp(values)) / 300, float(np.ptp(values))
     finest = None if base is None else float(base.width(values).min())
     unit = None if finest is None else decimal_unit(np.array([float(f"{finest:.9g}")]))
-    found: list[tuple[Scale, float]] = []
+    found: list[tuple[RecordingScale, float]] = []
     if isinstance(base, Lattice) and (base.offset or base.step > 100 * (unit or 0)):
         # In converted units, the round numbers are every few marks from some unknown one.
         for multiple in (2, 4, 5, 10):
@@ -178,7 +180,7 @@ def _candidates(values: Array, counts: Array, base: Scale | None) -> list[tuple[
     return found
 
 
-def _calls_for_care(heaps: Heaps, scale: Scale, values: Array, counts: Array) -> bool:
+def _calls_for_care(heaps: Heaps, scale: RecordingScale, values: Array, counts: Array) -> bool:
     """Whether the density's shape could pass for these heaps, or faint ones are harmless.
 
     Heaps that show as z add a noncentrality of about 2 z² q² / k at a boundary, where a cell holds
@@ -190,7 +192,9 @@ def _calls_for_care(heaps: Heaps, scale: Scale, values: Array, counts: Array) ->
     return bool(places.max() < 4 or 0 < ratio * fullest**2 < 2e-3)
 
 
-def _could_show(heaps: Heaps, scale: Scale, needed: float, values: Array, counts: Array) -> bool:
+def _could_show(
+    heaps: Heaps, scale: RecordingScale, needed: float, values: Array, counts: Array
+) -> bool:
     """A quick screen: two marks at least are occupied, and hold more than their share."""
     on = heaps.on(scale, values)
     if np.count_nonzero(on) < 2:
@@ -199,7 +203,9 @@ def _could_show(heaps: Heaps, scale: Scale, needed: float, values: Array, counts
     return _binomial_z(counts[on].sum(), chance, counts.sum()) > needed - 2.5
 
 
-def _excess(heaps: Heaps, scale: Scale, values: Array, counts: Array) -> tuple[float, float]:
+def _excess(
+    heaps: Heaps, scale: RecordingScale, values: Array, counts: Array
+) -> tuple[float, float]:
     """The z of the counts on a scale's marks against their neighbours: all, and all but one."""
     marks = scale.value(np.unique(scale.cell(values)))
     width, fine = scale.width(marks), heaps.finest_width(marks)
@@ -247,7 +253,7 @@ def _binomial_z(seen: float, expected: float, total: float) -> float:
 
 
 def _with_shares(
-    base: Scale | None, scales: Sequence[Scale], values: Array, counts: Array
+    base: RecordingScale | None, scales: Sequence[RecordingScale], values: Array, counts: Array
 ) -> Heaps:
     """These scales with their shares, without those that turn out to have none."""
     heaps = Heaps(base, tuple(scales), np.zeros(len(scales)))

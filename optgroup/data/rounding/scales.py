@@ -8,7 +8,7 @@ import numpy as np
 from optgroup.arrays import Array
 
 
-class Scale(ABC):
+class RecordingScale(ABC):
     """`value` and `position` are inverse to each other. Marks have whole positions."""
 
     # Completes "Values are recorded ...".
@@ -23,7 +23,7 @@ class Scale(ABC):
     def value(self, position: Array) -> Array: ...
 
     @abstractmethod
-    def shifted(self, by: float) -> "Scale":
+    def shifted(self, by: float) -> "RecordingScale":
         """The scale whose mark k lies at this one's position k + by."""
 
     def cell(self, x: Array) -> Array:
@@ -53,7 +53,7 @@ class Scale(ABC):
 
 
 @dataclass(frozen=True)
-class Lattice(Scale):
+class Lattice(RecordingScale):
     """The marks offset + k x step."""
 
     step: float
@@ -77,7 +77,7 @@ class Lattice(Scale):
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder(Scale):
+class Ladder(RecordingScale):
     """Uneven marks: straight lines through (positions, values), continued beyond both ends."""
 
     positions: Array

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from optgroup.arrays import Array
-from optgroup.data.rounding.scales import Ladder, Lattice, Scale, with_digits, with_zones
+from optgroup.data.rounding.scales import Ladder, Lattice, RecordingScale, with_digits, with_zones
 
 # The evidence asked of a pattern that was not searched for, and the price of one that was.
 _EVIDENT, _SEARCHED = 3.0, 6.0
@@ -216,7 +216,7 @@ def _zones(sizes: Array, counts: Array, step: float, end: float) -> list[tuple[f
     ]
 
 
-def transformed_step(values: Array, counts: Array) -> Scale | None:
+def transformed_step(values: Array, counts: Array) -> RecordingScale | None:
     """An even step in the logarithm (dilutions, decibels) or the reciprocal (rates, paces)."""
     if values[0] <= 0:
         return None

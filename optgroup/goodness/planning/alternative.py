@@ -120,7 +120,7 @@ def contrast_of(
         rows_of(law, against, "the alternative")
         truth = planning_model(law, {**given, **against})
     else:
-        truth = _member_of(against, against_params)
+        truth = _alternative_model(against, against_params)
 
     usual = [parameter.name for parameter in law.ranges if not parameter.held]
     rows = rows_of(law, usual if estimate is None else estimate, "estimate")
@@ -146,9 +146,17 @@ def contrast_of(
     return contrast
 
 
-def _member_of(against: FamilyLike, params: Params | None) -> Model:
+def _alternative_model(against: FamilyLike, params: Params | None) -> Model:
     try:
+        if isinstance(params, Mapping | None):
+            law, frozen = identify(against)
+            rows_of(law, params or {}, "against_params")
+            given = {*frozen, *(params or {})}
+            if missing := [r.name for r in law.ranges if r.default is None and r.name not in given]:
+                raise InputError(
+                    f"the {law.name} family has no standard {missing[0]}; give its value in "
+                    f"against_params, as {missing[0]}=..."
+                )
         return planning_model(against, params)
     except InputError as error:
-        message = str(error).replace("in params", "in against_params")
-        raise InputError(f"in the alternative, {message}") from None
+        raise InputError(f"in the alternative, {error}") from None

@@ -92,9 +92,19 @@ class Study:
             power = test.noncentral(n)
             # Far enough past the critical value, the shape of the law no longer matters.
             rough = (test.sparse(n) or test.distant) and test.noncentral(n // 3) < 0.999
-        shift = n * test.effect if self.contrast.settles else np.nan
-        points, params = read_only(test.boundaries), test.member.params
-        return PowerRow(n, bins, kind, power, stderr, shift, test.df, rough, failed, points, params)
+        return PowerRow(
+            n=n,
+            bins=bins,
+            grouping=kind,
+            power=power,
+            stderr=stderr,
+            noncentrality=n * test.effect if self.contrast.settles else np.nan,
+            df=test.df,
+            rough=rough,
+            failed=failed,
+            boundaries=read_only(test.boundaries),
+            params=test.member.params,
+        )
 
     def result(
         self, rows: Sequence[PowerRow], best: PowerRow | list[PowerRow], target: float | None = None
@@ -110,17 +120,17 @@ class Study:
         model, truth = self.contrast.model, self.contrast.truth
         source = "sample" if self.contrast.from_sample else "counts" if model.free else None
         return Power(
-            model.law.name,
-            truth.law.name,
-            truth.params,
-            model.free_names,
-            source,
-            self.statistic,
-            self.level,
-            "simulated" if self.simulations else "noncentral",
-            self.simulations,
-            target,
-            rows[0].grouping,
+            family=model.law.name,
+            against=truth.law.name,
+            against_params=truth.params,
+            estimate=model.free_names,
+            estimate_from=source,
+            statistic=self.statistic,
+            level=self.level,
+            method="simulated" if self.simulations else "noncentral",
+            simulations=self.simulations,
+            target=target,
+            grouping=rows[0].grouping,
             **{name: headline(name) for name in _HEADLINE},
             rows=tuple(rows),
             notes=tuple(dict.fromkeys([*self.notes, *self._cautions(rows)])),
