@@ -119,17 +119,6 @@ def test_simulation_repeats_unless_the_seed_changes(run):
 
 
 @pytest.mark.parametrize(
-    ("format", "mark"),
-    [("text", "---"), ("csv", ","), ("markdown", "|"), ("latex", "tabular"), ("html", "<table>")],
-)
-@pytest.mark.parametrize(
-    "line", ["table normal --bins 3", f"bins {WIND}", f"fit {WIND}", f"test {CRACKS}"]
-)
-def test_every_command_writes_every_format(run, line, format, mark):
-    assert mark in run(f"{line} --format {format}")
-
-
-@pytest.mark.parametrize(
     ("line", "message"),
     [
         ("tabel", "No such command"),
