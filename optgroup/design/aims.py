@@ -14,7 +14,7 @@ from optgroup.design.landscape import (
     information_landscape,
     partition,
 )
-from optgroup.design.objectives import E_ORDER, Determinant, Objective, Variance
+from optgroup.design.objectives import E_ORDER, DesignObjective, Determinant, Variance
 from optgroup.errors import InputError
 from optgroup.families import Model
 from optgroup.families.model import refuse_empty, rows_of
@@ -23,8 +23,10 @@ from optgroup.families.quadrature import points_at
 
 @dataclass(frozen=True, eq=False)
 class Aim:
+    """A design criterion: the information at given cuts, and the function of it to maximize."""
+
     landscape: Landscape
-    objective: Objective
+    objective: DesignObjective
     # The matrices of ungrouped observations, to which efficiencies are relative.
     full: Array
     notes: tuple[str, ...] = ()
@@ -37,7 +39,7 @@ class Aim:
         return partition(self.landscape.nodes(positions[np.isfinite(positions)])).matrix
 
     def efficiencies(self, positions: Array) -> Array:
-        """The criterion's efficiency in each scenario."""
+        """The criterion's efficiency at these logits of the cuts, shaped (scenario,)."""
         kept = self.objective.measures(self.matrices(positions))
         ratios = kept / self.objective.measures(self.full)
         # A singular matrix leaves only rounding error.
@@ -50,19 +52,21 @@ def geometric_mean(values: Array) -> float:
 
 def aim_for(criterion: Criterion, models: Sequence[Model]) -> Aim:
     if isinstance(criterion, Against):
-        return _against(criterion, models)
+        return _power_aim(criterion, models)
     refuse_empty(models[0].law, models[0].free)
     landscape = information_landscape(models)
     full = landscape.identity
     if criterion == "D":
         return Aim(landscape, Determinant(), full)
-    contrasts = landscape.whitening @ np.array([_targets(criterion, model) for model in models])
+    contrasts = landscape.whitening @ np.array(
+        [_target_gradients(criterion, model) for model in models]
+    )
     contrasts /= np.linalg.norm(contrasts, axis=(1, 2), keepdims=True)
     several = criterion == "E" and landscape.rank > 1
     return Aim(landscape, Variance(contrasts, E_ORDER if several else 1.0), full)
 
 
-def _targets(criterion: Criterion, model: Model) -> Array:
+def _target_gradients(criterion: Criterion, model: Model) -> Array:
     """The gradients, as columns, of the values whose variance matters, on the standard member."""
     law, free = model.law, list(model.free)
     standard = law.standard(model.coords)
@@ -86,7 +90,7 @@ def _targets(criterion: Criterion, model: Model) -> Array:
     return np.diag(law.slopes(standard)[free])
 
 
-def _against(criterion: Against, models: Sequence[Model]) -> Aim:
+def _power_aim(criterion: Against, models: Sequence[Model]) -> Aim:
     if len(models) > 1:
         raise InputError("a test has one hypothesis; with Against, give one set of params")
     landscape = contrast_landscape(models[0], criterion._member())

@@ -21,7 +21,9 @@ OpenWindow = tuple[float | None, float | None]
 _LARGEST_MULTIPLE = 2.0**50
 
 
-class Optimum(NamedTuple):
+class OptimalCuts(NamedTuple):
+    """Boundaries in the user's units and as logits, and the gap to the upper bound."""
+
     points: Array
     positions: Array
     gap: float
@@ -79,22 +81,29 @@ def checked_constraints(
         remedy = f"that is not a multiple of the step {step:g}; list the candidates instead"
         refuse(~np.isclose(on_lattice, kept, 1e-12, 0), kept, "keep", remedy)
         kept = on_lattice
-    return Constraints(smallest, window, kept, listed, step, f"min_probability {smallest:g}")
+    return Constraints(
+        smallest=smallest,
+        window=window,
+        kept=kept,
+        listed=listed,
+        step=step,
+        smallest_text=f"min_probability {smallest:g}",
+    )
 
 
-class Task:
-    """An aim under constraints, to be solved for any number of intervals."""
+class DesignProblem:
+    """A criterion under constraints, to be solved for any number of intervals."""
 
     def __init__(self, aim: Aim, constraints: Constraints) -> None:
         self.aim, self.constraints = aim, constraints
-        self.region = _region(aim.landscape, constraints)
-        self.allowed = _allowed(aim.landscape, self.region, constraints)
+        self.region = _feasible_region(aim.landscape, constraints)
+        self.allowed = _allowed_points(aim.landscape, self.region, constraints)
         self.fewest = max(aim.fewest_bins, len(constraints.kept) + 1)
         self.most = min(self.region.rooms()[2].sum() + len(constraints.kept) + 1, MAX_BINS)
         self.most = int(min(self.most, self.allowed.size + 1) if self.allowed else self.most)
-        self._found: dict[int, Optimum | None] = {}
+        self._found: dict[int, OptimalCuts | None] = {}
 
-    def solve(self, bins: int) -> Optimum:
+    def solve(self, bins: int) -> OptimalCuts:
         """The best boundaries, or an error that names the conflict."""
         constraints = self.constraints
         if bins <= len(constraints.kept):
@@ -118,20 +127,20 @@ class Task:
             )
         return optimum
 
-    def attempt(self, bins: int) -> Optimum | None:
+    def attempt(self, bins: int) -> OptimalCuts | None:
         if bins not in self._found:
             self._found[bins] = self._search(bins - 1) if bins <= self.most else None
         return self._found[bins]
 
-    def _search(self, cuts: int) -> Optimum | None:
+    def _search(self, cuts: int) -> OptimalCuts | None:
         landscape, objective, region = self.aim.landscape, self.aim.objective, self.region
         if cuts == len(region.kept):
-            return Optimum(self.constraints.kept, region.kept, 0.0)
+            return OptimalCuts(self.constraints.kept, region.kept, 0.0)
         if self.allowed:
             points, value, ceiling = search_among(landscape, objective, region, cuts, self.allowed)
             if value == -np.inf:
                 return None
-            return Optimum(points, landscape.positions(points), max(ceiling - value, 0.0))
+            return OptimalCuts(points, landscape.positions(points), max(ceiling - value, 0.0))
         design, gap = search(landscape, objective, region, cuts)
         if design.value == -np.inf:
             return None
@@ -145,10 +154,10 @@ class Task:
                 "neighbouring boundaries are too close to tell apart as floating-point numbers; "
                 "ask for fewer intervals, or shift or rescale the variable"
             )
-        return Optimum(points, design.positions, max(gap, 0.0))
+        return OptimalCuts(points, design.positions, max(gap, 0.0))
 
 
-def _region(landscape: Landscape, constraints: Constraints) -> Region:
+def _feasible_region(landscape: Landscape, constraints: Constraints) -> Region:
     if not str(constraints):
         return Region(*landscape.usable, np.empty(0))
     kept = landscape.positions(constraints.kept)
@@ -172,7 +181,9 @@ def _region(landscape: Landscape, constraints: Constraints) -> Region:
     return Region(float(lower), float(upper), kept, constraints.smallest)
 
 
-def _allowed(landscape: Landscape, region: Region, constraints: Constraints) -> Candidates | None:
+def _allowed_points(
+    landscape: Landscape, region: Region, constraints: Constraints
+) -> Candidates | None:
     (least, most), kept, step = constraints.window, constraints.kept, constraints.step
     if constraints.listed is not None:
         points = constraints.listed[(constraints.listed >= least) & (constraints.listed <= most)]

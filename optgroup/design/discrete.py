@@ -11,7 +11,7 @@ import numpy as np
 from optgroup.arrays import Array
 from optgroup.design.candidates import Candidates
 from optgroup.design.landscape import Landscape, partition
-from optgroup.design.objectives import Linear, Objective
+from optgroup.design.objectives import DesignObjective, TangentPlane
 from optgroup.design.programme import Programme
 from optgroup.design.region import Region
 from optgroup.design.search import PointDensity, search
@@ -22,23 +22,25 @@ _PATH_MEMORY = 4_000_000
 _BAND = np.arange(-10, 11)
 
 
-class Choice(NamedTuple):
+class DiscreteDesign(NamedTuple):
+    """Cuts among the allowed points, their objective value, and an upper bound on the optimum."""
+
     points: Array
     value: float
     ceiling: float
 
 
 def search_among(
-    landscape: Landscape, objective: Objective, region: Region, cuts: int, allowed: Candidates
-) -> Choice:
+    landscape: Landscape, objective: DesignObjective, region: Region, cuts: int, allowed: Candidates
+) -> DiscreteDesign:
     """The best cuts among the allowed points, and the most that any could be worth."""
 
-    def among(points: Array, layers: Array | None = None) -> Choice:
+    def among(points: Array, layers: Array | None = None) -> DiscreteDesign:
         programme = Programme(landscape, region, landscape.positions(points), cuts, layers)
         path, value, ceiling = _best_path(programme, objective, landscape.identity)
-        return Choice(points[path], value, ceiling)
+        return DiscreteDesign(points[path], value, ceiling)
 
-    def near(places: Array, stride: int) -> Choice:
+    def near(places: Array, stride: int) -> DiscreteDesign:
         band = np.clip(places[:, None] + stride * _BAND, 0, allowed.size - 1)
         points, layers = np.unique(allowed.at(band), return_inverse=True)
         return among(points, layers.reshape(band.shape))
@@ -70,7 +72,7 @@ def search_among(
 
 
 def _best_path(
-    programme: Programme, objective: Objective, full: Array
+    programme: Programme, objective: DesignObjective, full: Array
 ) -> tuple[Array, float, float]:
     matrix, smooth = full, objective.stages()[0]
     best, record, ceiling, tightest = np.empty(0, dtype=int), -np.inf, np.inf, None
@@ -85,7 +87,7 @@ def _best_path(
         value = float(programme.values(objective, solved.path))
         if value > record or not best.size:
             best, record = solved.path, value
-        offset = float(objective.value(matrix) - Linear(weight).value(matrix))
+        offset = float(objective.value(matrix) - TangentPlane(weight).value(matrix))
         if guide is objective and offset + solved.total < ceiling:
             ceiling, tightest = offset + solved.total, (solved, offset)
         if ceiling <= record + 1e-13:

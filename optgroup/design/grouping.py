@@ -9,7 +9,7 @@ from scipy import special
 
 from optgroup.arrays import Array, as_floats, as_number, as_whole, quiet, read_only
 from optgroup.design.aims import Aim, aim_for, geometric_mean
-from optgroup.design.constraints import Constraints, OpenWindow, Task, checked_constraints
+from optgroup.design.constraints import Constraints, DesignProblem, OpenWindow, checked_constraints
 from optgroup.design.criteria import Against, Criterion, as_criterion
 from optgroup.design.information import checked_boundaries, efficiency_of, with_ends
 from optgroup.design.landscape import shares
@@ -64,42 +64,50 @@ def optimal_grouping(
     if isinstance(criterion, Against):
         constraints = _with_expected_count(constraints, criterion)
     present = None if current is None else checked_boundaries(current, support, "current")
-    task = Task(aim_for(criterion, models), constraints)
-    bins = _number_of_bins(task, bins, efficiency, present)
-    points, positions, gap = task.solve(bins)
+    problem = DesignProblem(aim_for(criterion, models), constraints)
+    bins = _number_of_bins(problem, bins, efficiency, present)
+    points, positions, gap = problem.solve(bins)
 
-    aim, first = task.aim, models[0]
+    aim, first = problem.aim, models[0]
     by_criterion = aim.efficiencies(positions)
     kept = by_criterion if criterion == "D" else determinant_ratios(models, points)
     attainable = by_criterion
     if len(models) > 1:
-        attainable = np.array([_alone(criterion, model, constraints, bins) for model in models])
+        attainable = np.array(
+            [_single_scenario_efficiency(criterion, model, constraints, bins) for model in models]
+        )
     scenarios = tuple(
-        Scenario(model.params, read_only(_probabilities(model, points)), *map(float, values))
-        for model, *values in zip(models, kept, by_criterion, attainable, strict=True)
+        Scenario(
+            params=model.params,
+            probabilities=read_only(_probabilities(model, points)),
+            efficiency=float(kept[index]),
+            criterion_efficiency=float(by_criterion[index]),
+            attainable=float(attainable[index]),
+        )
+        for index, model in enumerate(models)
     )
-    beside = None if present is None else _current(task, models, present)
+    beside = None if present is None else _current(problem, models, present)
     noncentrality, power = _power(criterion, aim, positions)
     return Grouping(
-        first.law.name,
-        first.params,
-        first.free_names,
-        str(criterion),
-        bins,
-        read_only(points),
-        read_only(with_ends(points, *support)),
-        read_only(first.law.standardize(points, first.coords)),
-        read_only(shares(positions)),
-        geometric_mean(kept),
-        geometric_mean(by_criterion),
-        gap,
-        scenarios,
-        beside,
-        noncentrality,
-        power,
-        (*aim.notes, *_notes(criterion, len(models), beside)),
-        first.law,
-        str(constraints),
+        family=first.law.name,
+        params=first.params,
+        estimate=first.free_names,
+        criterion=str(criterion),
+        bins=bins,
+        boundaries=read_only(points),
+        edges=read_only(with_ends(points, *support)),
+        standardized=read_only(first.law.standardize(points, first.coords)),
+        probabilities=read_only(shares(positions)),
+        efficiency=geometric_mean(kept),
+        criterion_efficiency=geometric_mean(by_criterion),
+        gap=gap,
+        scenarios=scenarios,
+        current=beside,
+        noncentrality=noncentrality,
+        power=power,
+        notes=(*aim.notes, *_notes(criterion, len(models), beside)),
+        _law=first.law,
+        _constraints=str(constraints),
     )
 
 
@@ -129,25 +137,27 @@ def _with_expected_count(constraints: Constraints, against: Against) -> Constrai
 
 
 def _number_of_bins(
-    task: Task, bins: int | None, efficiency: float | None, present: Array | None
+    problem: DesignProblem, bins: int | None, efficiency: float | None, present: Array | None
 ) -> int:
     if efficiency is not None:
         if bins is not None:
             raise InputError("bins and efficiency both set the number of intervals; give only one")
         target = as_number(efficiency, "efficiency", 0, 1)
-        bins, reached = fewest_bins(task, target)
+        bins, reached = fewest_bins(problem, target)
         if 0 <= reached < target - 1e-12:
-            limits = f" under the constraints ({task.constraints})" * bool(str(task.constraints))
+            limits = f" under the constraints ({problem.constraints})" * bool(
+                str(problem.constraints)
+            )
             raise InputError(
                 f"an efficiency of {target:g} is out of reach{limits}: {bins} intervals give "
                 f"{reached:.7g}, and more add little or nothing; ask for less"
             )
         return bins
     if bins is None and present is not None:
-        return max(len(present) + 1, task.fewest)
+        return max(len(present) + 1, problem.fewest)
     if bins is None:
         raise InputError("give bins (the number of intervals), or an efficiency to reach")
-    bins, fewest = as_whole(bins, "bins", 2, MAX_BINS), task.aim.fewest_bins
+    bins, fewest = as_whole(bins, "bins", 2, MAX_BINS), problem.aim.fewest_bins
     if bins < fewest:
         raise InputError(
             f"{bins} intervals are too few for the parameters; "
@@ -168,20 +178,27 @@ def _probabilities(model: Model, points: Array) -> Array:
     return between(*model.law.tails(with_ends(points), model.coords))
 
 
-def _alone(criterion: Criterion, model: Model, constraints: Constraints, bins: int) -> float:
+def _single_scenario_efficiency(
+    criterion: Criterion, model: Model, constraints: Constraints, bins: int
+) -> float:
     """The best efficiency for one scenario by itself; NaN if the constraints rule that out."""
     try:
-        task = Task(aim_for(criterion, [model]), constraints)
-        return float(task.aim.efficiencies(task.solve(bins).positions)[0])
+        problem = DesignProblem(aim_for(criterion, [model]), constraints)
+        return float(problem.aim.efficiencies(problem.solve(bins).positions)[0])
     except InputError:
         return np.nan
 
 
-def _current(task: Task, models: Sequence[Model], points: Array) -> Current:
-    value = geometric_mean(task.aim.efficiencies(task.aim.landscape.positions(points)))
-    bins, reached = fewest_bins(task, value)
+def _current(problem: DesignProblem, models: Sequence[Model], points: Array) -> Current:
+    value = geometric_mean(problem.aim.efficiencies(problem.aim.landscape.positions(points)))
+    bins, reached = fewest_bins(problem, value)
     kept = geometric_mean(determinant_ratios(models, points))
-    return Current(read_only(points), kept, value, bins if reached >= value - 1e-12 else None)
+    return Current(
+        boundaries=read_only(points),
+        efficiency=kept,
+        criterion_efficiency=value,
+        matched_by=bins if reached >= value - 1e-12 else None,
+    )
 
 
 def _power(criterion: Criterion, aim: Aim, positions: Array) -> tuple[float | None, float | None]:

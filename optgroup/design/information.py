@@ -67,13 +67,13 @@ def fisher_information(
     slopes = model.law.slopes(model.coords)[list(model.free)]
     units = np.outer(slopes, slopes)
     return Information(
-        model.law.name,
-        model.params,
-        model.free_names,
-        read_only(points),
-        read_only(grouped / units),
-        read_only(full / units),
-        determinant_ratio(grouped, full) if len(points) >= len(model.free) else 0.0,
+        family=model.law.name,
+        params=model.params,
+        estimate=model.free_names,
+        boundaries=read_only(points),
+        grouped=read_only(grouped / units),
+        full=read_only(full / units),
+        efficiency=determinant_ratio(grouped, full) if len(points) >= len(model.free) else 0.0,
     )
 
 

@@ -1,4 +1,4 @@
-"""What the search sees of a problem: information as a function of where the cuts are.
+"""Grouped Fisher information as a function of the cuts.
 
 A cut's position is the logit of the probability below it. Each of several scenarios (plausible
 members) adds up a matrix M = sum of (dG)(dG)^T / dF over the intervals. G is the gradient of
@@ -44,6 +44,8 @@ class Partition(NamedTuple):
 
 @dataclass(frozen=True)
 class Landscape:
+    """`nodes` evaluates cuts by position; `rank` is the number of parameters."""
+
     nodes: Callable[[Array], Nodes]
     # Between positions and the user's own scale.
     points: Callable[[Array], Array]
@@ -75,7 +77,7 @@ def shares(positions: Array) -> Array:
     return between(special.expit(edges), special.expit(-edges))
 
 
-def moved(positions: Array, change: Array) -> Array:
+def shifted_by_probability(positions: Array, change: Array) -> Array:
     """Positions after each cumulative probability has grown by `change`."""
     ratio = (special.expit(positions) + change) / (special.expit(-positions) - change)
     return np.where(change == 0, positions, np.log(ratio))
@@ -102,7 +104,7 @@ def information_landscape(models: Sequence[Model]) -> Landscape:
         standard = law.standard(actual[0])
 
         def nodes(logits: Array) -> Nodes:
-            terms = _scenario(law, standard, free, roots[0], points_at(law, logits, standard))
+            terms = _whitened_nodes(law, standard, free, roots[0], points_at(law, logits, standard))
             cdf, sf = special.expit(logits), special.expit(-logits)
             values = (cdf, sf, terms.gradient, np.ones_like(cdf), terms.score)
             return Nodes(*(value[:, None] for value in values))
@@ -114,7 +116,9 @@ def information_landscape(models: Sequence[Model]) -> Landscape:
 
         def nodes(logits: Array) -> Nodes:
             x = points(logits)
-            each = [_scenario(law, c, free, r, x) for c, r in zip(actual, own_roots, strict=True)]
+            each = [
+                _whitened_nodes(law, c, free, r, x) for c, r in zip(actual, own_roots, strict=True)
+            ]
             stacked = Nodes(*(np.stack(values, axis=1) for values in zip(*each, strict=True)))
             density = stacked.density / stacked.density.mean(axis=1, keepdims=True)
             score = np.where(density[..., None] > 0, stacked.score, 0.0)
@@ -123,7 +127,16 @@ def information_landscape(models: Sequence[Model]) -> Landscape:
         ranges = np.array([usable_range(law, coords) for coords in actual])
         usable = (ranges[:, 0].max() + 2, ranges[:, 1].min() - 2)
         kinks = np.unique(positions(np.concatenate([law.kinks(coords) for coords in actual])))
-    return Landscape(nodes, points, positions, usable, kinks, len(models), len(free), roots)
+    return Landscape(
+        nodes=nodes,
+        points=points,
+        positions=positions,
+        usable=usable,
+        kinks=kinks,
+        scenarios=len(models),
+        rank=len(free),
+        whitening=roots,
+    )
 
 
 def contrast_landscape(model: Model, alternative: Model) -> Landscape:
@@ -139,7 +152,7 @@ def contrast_landscape(model: Model, alternative: Model) -> Landscape:
         gradient = np.where(cdf < 0.5, other_cdf - cdf, sf - other_sf)[:, None]
         score = np.expm1(log_ratio)[:, None]
         if free:
-            terms = _scenario(law, coords, free, root, x)
+            terms = _whitened_nodes(law, coords, free, root, x)
             gradient, score = np.hstack([gradient, terms.gradient]), np.hstack([score, terms.score])
         return Nodes(*(v[:, None] for v in (cdf, sf, gradient, np.ones_like(cdf), score)))
 
@@ -147,18 +160,18 @@ def contrast_landscape(model: Model, alternative: Model) -> Landscape:
     jumps = np.append(law.kinks(coords), alternative.support())
     kinks = logits_at(law, jumps, coords)
     return Landscape(
-        nodes,
-        lambda logits: points_at(law, logits, coords),
-        lambda x: logits_at(law, x, coords),
-        usable_range(law, coords),
-        np.unique(kinks[np.isfinite(kinks)]),
-        1,
-        1 + len(free),
-        root[None],
+        nodes=nodes,
+        points=lambda logits: points_at(law, logits, coords),
+        positions=lambda x: logits_at(law, x, coords),
+        usable=usable_range(law, coords),
+        kinks=np.unique(kinks[np.isfinite(kinks)]),
+        scenarios=1,
+        rank=1 + len(free),
+        whitening=root[None],
     )
 
 
-def _scenario(law: Law, coords: Array, free: Free, root: Array, x: Array) -> Nodes:
+def _whitened_nodes(law: Law, coords: Array, free: Free, root: Array, x: Array) -> Nodes:
     tails, density = law.tail_terms(x, coords, free), law.density_terms(x, coords, free)
     gradient, score = (root @ tails.gradient).T, (root @ density.score).T
     return Nodes(tails.cdf, tails.sf, gradient, np.exp(density.log_density), score)

@@ -14,7 +14,7 @@ from optgroup.arrays import Array
 E_ORDER = 1e7
 
 
-class Objective(Protocol):
+class DesignObjective(Protocol):
     def value(self, matrices: Array) -> Array: ...
 
     def measures(self, matrices: Array) -> Array:
@@ -23,16 +23,16 @@ class Objective(Protocol):
     def weight(self, matrices: Array) -> Array:
         """The gradient W of the value by the matrices."""
 
-    def bend(self, matrices: Array) -> Array:
+    def hessian(self, matrices: Array) -> Array:
         """The second derivatives, shaped (scenario, entry, entry) over the flattened matrices."""
 
-    def stages(self) -> "tuple[Objective, ...]":
+    def stages(self) -> "tuple[DesignObjective, ...]":
         """Smoother objectives to climb first, then this one."""
         return (self,)
 
 
 @dataclass(frozen=True)
-class Determinant(Objective):
+class Determinant(DesignObjective):
     def value(self, matrices: Array) -> Array:
         sign, log_size = np.linalg.slogdet(matrices)
         return np.where(sign > 0, log_size, -np.inf).mean(axis=-1)
@@ -43,14 +43,14 @@ class Determinant(Objective):
     def weight(self, matrices: Array) -> Array:
         return np.linalg.inv(matrices) / matrices.shape[-3]
 
-    def bend(self, matrices: Array) -> Array:
+    def hessian(self, matrices: Array) -> Array:
         inverse, (scenarios, rank, _) = np.linalg.inv(matrices), matrices.shape
         product = inverse[:, :, None, :, None] * inverse[:, None, :, None, :]
         return -product.reshape(scenarios, rank**2, rank**2) / scenarios
 
 
 @dataclass(frozen=True, eq=False)
-class Variance(Objective):
+class Variance(DesignObjective):
     """Kiefer's criterion on the covariance C = K^T M^-1 K of the estimates that matter.
 
     It is minus the log of the `order`-norm of C's eigenvalues, counted from the identity M.
@@ -86,7 +86,7 @@ class Variance(Objective):
         shares = powers / powers.sum(axis=-1, keepdims=True) / matrices.shape[-3]
         return (vectors * shares[..., None, :]) @ vectors.swapaxes(-1, -2)
 
-    def bend(self, matrices: Array) -> Array:
+    def hessian(self, matrices: Array) -> Array:
         scenarios, rank, _ = matrices.shape
         smallest = np.maximum(np.linalg.eigvalsh(matrices)[:, :1, None], 1e-6 * matrices.max())
         step = smallest * 1e-4 / min(self.order, 1e5) / max(self.order / 1e6, 1.0)
@@ -95,13 +95,13 @@ class Variance(Objective):
         slopes = (self.weight(matrices + change) - self.weight(matrices - change)) / (2 * step)
         return slopes.reshape(rank**2, scenarios, rank**2).swapaxes(0, 1)
 
-    def stages(self) -> tuple[Objective, ...]:
+    def stages(self) -> tuple[DesignObjective, ...]:
         milder = (replace(self, order=o) for o in 10.0 ** np.arange(1, 7) if o < self.order)
         return (*milder, self)
 
 
 @dataclass(frozen=True, eq=False)
-class Linear(Objective):
+class TangentPlane(DesignObjective):
     """tr(W M): a tangent plane to a concave objective, and so a bound on it."""
 
     weights: Array
@@ -115,6 +115,6 @@ class Linear(Objective):
     def weight(self, matrices: Array) -> Array:
         return self.weights
 
-    def bend(self, matrices: Array) -> Array:
+    def hessian(self, matrices: Array) -> Array:
         scenarios, rank, _ = matrices.shape
         return np.zeros((scenarios, rank**2, rank**2))

@@ -7,12 +7,12 @@ from scipy import special
 
 from optgroup.arrays import Array
 from optgroup.design.landscape import Landscape, partition
-from optgroup.design.objectives import Objective
+from optgroup.design.objectives import DesignObjective
 from optgroup.design.region import SLACK, Region
 from optgroup.families.cells import between
 
 
-class Solved(NamedTuple):
+class ProgrammeSolution(NamedTuple):
     path: Array  # the node of each cut
     total: float  # minus infinity if no path is allowed
     first: Array  # the gain of the first interval, by the node that ends it
@@ -58,7 +58,7 @@ class Programme:
             probability = between(cdf, sf, (start, end))
             self._inverse.append(np.where(probability > 1e-300, 1 / probability, 0.0))
 
-    def solve(self, weight: Array) -> Solved:
+    def solve(self, weight: Array) -> ProgrammeSolution:
         sizes, axes = np.linalg.eigh(weight)
         roots = axes * np.sqrt(np.maximum(sizes, 0.0))[:, None, :]
         projected = np.einsum("ksi,sij->sjk", self.nodes.gradient, roots)
@@ -89,9 +89,17 @@ class Programme:
         for cut in range(cuts - 1):
             places.append(best[cut, places[-1]])
         total = float(first[places[0]] + onward[0, places[0]])
-        return Solved(self.layers[np.arange(cuts), places], total, first, gains, onward)
+        return ProgrammeSolution(
+            path=self.layers[np.arange(cuts), places],
+            total=total,
+            first=first,
+            gains=gains,
+            onward=onward,
+        )
 
-    def paths_above(self, solved: Solved, threshold: float, most: int) -> tuple[Array, bool]:
+    def paths_above(
+        self, solved: ProgrammeSolution, threshold: float, most: int
+    ) -> tuple[Array, bool]:
         """The paths whose tr(W M) reaches a threshold, as columns, and whether that is all of
         them. Where there are too many, the best are kept."""
         complete, trail = True, []
@@ -111,6 +119,6 @@ class Programme:
             paths[cut], rows = self.layers[cut, places[rows]], parents[rows]
         return paths, complete
 
-    def values(self, objective: Objective, paths: Array) -> Array:
+    def values(self, objective: DesignObjective, paths: Array) -> Array:
         values = objective.value(partition(self.nodes.take(paths)).matrix)
         return np.where(np.isnan(values), -np.inf, values)

@@ -48,9 +48,18 @@ def entries() -> list[Entry]:
             }
     found = []
     for record in records:
-        key = record["family"], int(record["bins"]), record["quantity"] + record["k"]
-        printed = float(record["printed"])
-        found.append(Entry(int(record["table"]), *key, printed, computed[key], record["status"]))
+        family, bins, name = record["family"], int(record["bins"]), record["quantity"] + record["k"]
+        found.append(
+            Entry(
+                table=int(record["table"]),
+                family=family,
+                bins=bins,
+                name=name,
+                printed=float(record["printed"]),
+                computed=computed[family, bins, name],
+                status=record["status"],
+            )
+        )
     return found
 
 

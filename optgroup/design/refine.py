@@ -11,11 +11,18 @@ from scipy import special
 from scipy.linalg import lapack
 
 from optgroup.arrays import Array
-from optgroup.design.landscape import Landscape, Nodes, Partition, moved, partition, shares
-from optgroup.design.objectives import Objective
+from optgroup.design.landscape import (
+    Landscape,
+    Nodes,
+    Partition,
+    partition,
+    shares,
+    shifted_by_probability,
+)
+from optgroup.design.objectives import DesignObjective
 from optgroup.design.region import SLACK, Region
 
-_NUDGE = 1e-6
+_DIFFERENCE_STEP = 1e-6
 _NOISE = 2e-13
 _DENSE = 64
 
@@ -26,44 +33,48 @@ class Design(NamedTuple):
     intervals: Partition
 
 
-class _System(NamedTuple):
+class _NewtonSystem(NamedTuple):
     """The gradient, and minus the Hessian as tridiagonal + factor @ core @ factor.T."""
 
     gradient: Array
     diagonal: Array
-    beside: Array
+    off_diagonal: Array
     factor: Array
     core: Array
 
 
-def assess(landscape: Landscape, objective: Objective, positions: Array) -> Design:
+def assess(landscape: Landscape, objective: DesignObjective, positions: Array) -> Design:
     intervals = partition(landscape.nodes(positions))
     return Design(positions, _value(objective, intervals), intervals)
 
 
-def refine(landscape: Landscape, objective: Objective, region: Region, start: Array) -> Design:
+def refine(
+    landscape: Landscape, objective: DesignObjective, region: Region, start: Array
+) -> Design:
     """Climb to a local maximum. A cut that reaches a kink stays there."""
     stages, positions = objective.stages(), start
     for stage in stages:
-        design = _climb(landscape, stage, region, positions)
+        design = _ascend(landscape, stage, region, positions)
         positions = design.positions
     if len(stages) > 1 and np.isin(positions, landscape.kinks).any():
         # A milder stage may have left a cut on a kink that the objective itself would pass.
-        direct = _climb(landscape, objective, region, start)
+        direct = _ascend(landscape, objective, region, start)
         return max(design, direct, key=lambda found: found.value)
     return design
 
 
-def _value(objective: Objective, intervals: Partition) -> float:
+def _value(objective: DesignObjective, intervals: Partition) -> float:
     value = float(objective.value(intervals.matrix))
     return value if np.isfinite(value) else -np.inf
 
 
-def _climb(landscape: Landscape, objective: Objective, region: Region, positions: Array) -> Design:
+def _ascend(
+    landscape: Landscape, objective: DesignObjective, region: Region, positions: Array
+) -> Design:
     count, fixed = len(positions), np.append(region.kept, landscape.kinks)
 
     def visit(trial: Array) -> tuple[Design, Nodes]:
-        nodes = landscape.nodes(np.concatenate([trial, trial + _NUDGE]))
+        nodes = landscape.nodes(np.concatenate([trial, trial + _DIFFERENCE_STEP]))
         intervals = partition(nodes.take(slice(count)))
         return Design(trial, _value(objective, intervals), intervals), nodes
 
@@ -74,7 +85,7 @@ def _climb(landscape: Landscape, objective: Objective, region: Region, positions
             break
         widths = shares(design.positions)
         pinned = (design.positions[:, None] == fixed).any(axis=1)
-        system = _system(objective, design, nodes, pinned)
+        system = _newton_system(objective, design, nodes, pinned)
         if not np.isfinite(system.diagonal).all():
             break
         step = _constrained_step(system, region, design.positions, widths, pinned)
@@ -86,12 +97,12 @@ def _climb(landscape: Landscape, objective: Objective, region: Region, positions
         meeting = (special.expit(landscape.kinks)[:, None] - special.expit(design.positions)) / step
         meeting[~(meeting > 0) | pinned] = np.inf
         length = min(length, meeting.min(initial=np.inf))
-        stiffness = np.abs(system.diagonal) + 1e-12
+        curvature = np.abs(system.diagonal) + 1e-12
         while length * size > 1e-12 or (meeting == length).any():
-            trial = moved(design.positions, length * step)
+            trial = shifted_by_probability(design.positions, length * step)
             kinks, met = np.nonzero(meeting == length)
             trial[met] = landscape.kinks[kinks]
-            trial = region.project(trial, pinned | (meeting == length).any(axis=0), stiffness)
+            trial = region.project(trial, pinned | (meeting == length).any(axis=0), curvature)
             # A kink may lie where the constraints allow no cut.
             cramped = region.smallest and shares(trial).min() < region.smallest - 10 * SLACK
             if (trial[1:] > trial[:-1]).all() and not cramped:
@@ -110,11 +121,13 @@ def _climb(landscape: Landscape, objective: Objective, region: Region, positions
     return design
 
 
-def _system(objective: Objective, design: Design, both: Nodes, pinned: Array) -> _System:
+def _newton_system(
+    objective: DesignObjective, design: Design, both: Nodes, pinned: Array
+) -> _NewtonSystem:
     positions, (probability, mean_score, matrix) = design.positions, design.intervals
     count = len(positions)
     score, density = both.score[:count], both.density[:count]
-    nudge = (_NUDGE * special.expit(positions) * special.expit(-positions))[:, None]
+    nudge = (_DIFFERENCE_STEP * special.expit(positions) * special.expit(-positions))[:, None]
     score_slope = (both.score[count:] - score) / nudge[..., None]
     density_slope = (both.density[count:] - density) / nudge
     score_slope[pinned] = density_slope[pinned] = 0.0
@@ -130,34 +143,36 @@ def _system(objective: Objective, design: Design, both: Nodes, pinned: Array) ->
         + 2 * density**2 * (right_size * inverse[1:] + left_size * inverse[:-1])
         + density_slope * pull
     )
-    beside = density[:-1] * density[1:] * (weighted_right[:-1] * left[1:]).sum(-1) * inverse[1:-1]
+    off_diagonal = (
+        density[:-1] * density[1:] * (weighted_right[:-1] * left[1:]).sum(-1) * inverse[1:-1]
+    )
     factor = right[..., None] * right[..., None, :] - left[..., None] * left[..., None, :]
-    bend = objective.bend(matrix)
-    core = bend[:, :, None, :] * np.eye(len(bend))[:, None, :, None]
-    size = bend.shape[0] * bend.shape[1]
-    return _System(
-        (density * pull).sum(-1),
-        -diagonal.sum(-1),
-        2 * beside.sum(-1),
-        (factor * density[..., None, None]).reshape(count, size),
-        -core.reshape(size, size),
+    hessian = objective.hessian(matrix)
+    core = hessian[:, :, None, :] * np.eye(len(hessian))[:, None, :, None]
+    size = hessian.shape[0] * hessian.shape[1]
+    return _NewtonSystem(
+        gradient=(density * pull).sum(-1),
+        diagonal=-diagonal.sum(-1),
+        off_diagonal=2 * off_diagonal.sum(-1),
+        factor=(factor * density[..., None, None]).reshape(count, size),
+        core=-core.reshape(size, size),
     )
 
 
 def _constrained_step(
-    system: _System, region: Region, positions: Array, widths: Array, pinned: Array
+    system: _NewtonSystem, region: Region, positions: Array, widths: Array, pinned: Array
 ) -> Array:
     """Newton's step on the constraints that a small step up the gradient would not leave."""
     count = len(positions)
     at_wall = (positions <= region.lower + 1e-10) | (positions >= region.upper - 1e-10)
     tight = widths <= region.smallest + SLACK * bool(region.smallest)
     if not (at_wall.any() or tight.any() or pinned.any()):
-        return _newton(system)
+        return _newton_step(system)
     reach = np.minimum(widths[:-1], widths[1:])
-    stiffness = np.abs(system.diagonal) + 1e-12
-    probe = np.where(pinned, 0.0, system.gradient / stiffness)
+    curvature = np.abs(system.diagonal) + 1e-12
+    probe = np.where(pinned, 0.0, system.gradient / curvature)
     probe *= 1e-3 / max(np.abs(probe / reach).max(), 1e-300)
-    probed = region.project(moved(positions, probe), pinned, stiffness)
+    probed = region.project(shifted_by_probability(positions, probe), pinned, curvature)
     joined = tight & (shares(probed) <= region.smallest + SLACK)
     frozen = pinned | (at_wall & (np.abs(probed - positions) < 1e-10))
     outward = np.where(positions >= region.upper - 1e-10, 1.0, -1.0)
@@ -166,16 +181,16 @@ def _constrained_step(
         frozen[-1] |= joined[-1]
         # Cuts joined by intervals at their smallest probability move as one block.
         heads = np.flatnonzero(np.append(True, ~joined[1:-1]))
-        inner = np.append(np.where(joined[1:-1], system.beside, 0.0), 0.0)
+        inner = np.append(np.where(joined[1:-1], system.off_diagonal, 0.0), 0.0)
         moving = ~np.logical_or.reduceat(frozen, heads)
-        blocks = _System(
-            np.add.reduceat(system.gradient, heads) * moving,
-            np.where(moving, np.add.reduceat(system.diagonal + 2 * inner, heads), 1.0),
-            system.beside[heads[1:] - 1] * (moving[:-1] & moving[1:]),
-            np.add.reduceat(system.factor, heads) * moving[:, None],
-            system.core,
+        blocks = _NewtonSystem(
+            gradient=np.add.reduceat(system.gradient, heads) * moving,
+            diagonal=np.where(moving, np.add.reduceat(system.diagonal + 2 * inner, heads), 1.0),
+            off_diagonal=system.off_diagonal[heads[1:] - 1] * (moving[:-1] & moving[1:]),
+            factor=np.add.reduceat(system.factor, heads) * moving[:, None],
+            core=system.core,
         )
-        step = np.repeat(_newton(blocks) * moving, np.diff(heads, append=count))
+        step = np.repeat(_newton_step(blocks) * moving, np.diff(heads, append=count))
         squeezed = tight & ~joined & (np.diff(step, prepend=0.0, append=0.0) < 0)
         leaving = at_wall & ~frozen & (step * outward > 0)
         if not (squeezed.any() or leaving.any()):
@@ -183,23 +198,29 @@ def _constrained_step(
         joined, frozen = joined | squeezed, frozen | leaving
 
 
-def _newton(system: _System) -> Array:
+def _newton_step(system: _NewtonSystem) -> Array:
     """Solve for the step, with Levenberg's damping where the Hessian is not negative definite."""
-    gradient, diagonal, beside, factor, core = system
+    gradient, diagonal, off_diagonal, factor, core = system
     count = len(gradient)
     if count <= _DENSE:
         matrix = factor @ core @ factor.T
         matrix.flat[:: count + 1] += diagonal
-        matrix.flat[1 :: count + 1] += beside
-        matrix.flat[count :: count + 1] += beside
-    scale = np.abs(diagonal) + np.abs(np.append(beside, 0.0)) + np.abs(np.append(0.0, beside))
+        matrix.flat[1 :: count + 1] += off_diagonal
+        matrix.flat[count :: count + 1] += off_diagonal
+    scale = (
+        np.abs(diagonal)
+        + np.abs(np.append(off_diagonal, 0.0))
+        + np.abs(np.append(0.0, off_diagonal))
+    )
     scale += 1e-9
     for damping in (1e-11, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0, 1e3):
         if count <= _DENSE:
             _, step, failed = lapack.dposv(matrix + np.diag(damping * scale), gradient)
         else:
             sides = np.column_stack([gradient, factor])
-            *_, solved, failed = lapack.dgtsv(beside, diagonal + damping * scale, beside, sides)
+            *_, solved, failed = lapack.dgtsv(
+                off_diagonal, diagonal + damping * scale, off_diagonal, sides
+            )
             # Woodbury's identity.
             plain, spread = solved[:, 0], solved[:, 1:]
             small = np.eye(len(core)) + core @ factor.T @ spread

@@ -13,7 +13,7 @@ from scipy import special
 
 from optgroup.arrays import Array
 from optgroup.design.landscape import Landscape, shares
-from optgroup.design.objectives import Linear, Objective
+from optgroup.design.objectives import DesignObjective, TangentPlane
 from optgroup.design.programme import Programme
 from optgroup.design.refine import Design, assess, refine
 from optgroup.design.region import SLACK, Region
@@ -55,7 +55,7 @@ class PointDensity:
 
 
 def search(
-    landscape: Landscape, objective: Objective, region: Region, cuts: int
+    landscape: Landscape, objective: DesignObjective, region: Region, cuts: int
 ) -> tuple[Design, float]:
     """The best design, and by how much the bound from concavity exceeds its value."""
     return _Search(landscape, objective, region, cuts).run()
@@ -64,7 +64,7 @@ def search(
 @dataclass
 class _Search:
     landscape: Landscape
-    objective: Objective
+    objective: DesignObjective
     region: Region
     cuts: int
     found: list[Design] = field(default_factory=list)
@@ -112,7 +112,7 @@ class _Search:
         return self.best, np.inf
 
     def gap(self, best: Design, weight: Array, rivals: list[Array]) -> float:
-        tangent = Linear(weight)
+        tangent = TangentPlane(weight)
         climbed = [refine(self.landscape, tangent, self.region, start) for start in rivals]
         values = [tangent.value(design.intervals.matrix) for design in self.found + climbed]
         return float(np.nanmax(values) - tangent.value(best.intervals.matrix))
@@ -121,7 +121,7 @@ class _Search:
         """Try other basins, as the bound leaves room for a better one."""
         best, solved = self.best, programme.solve(weight)
         # Any better design lies above the tangent plane's value here, less the grid's error.
-        level = float(Linear(weight).value(best.intervals.matrix))
+        level = float(TangentPlane(weight).value(best.intervals.matrix))
         most = min(4000, 400_000 // programme.layers.size + 50)
         paths, _ = programme.paths_above(solved, level - 1e-3 / self.cuts, most)
         starts = (

@@ -99,14 +99,14 @@ def symbolic_information(
     whole = _determinant(full)
     constant = sympy.Mul(*factors) ** 2 / (sympy.factor(whole) if law.closed_form else whole)
     return SymbolicInformation(
-        numeric.name,
-        tuple(numeric.names[row] for row in rows),
-        dict(zip(numeric.names, law.params, strict=True)),
-        boundaries,
-        grouped,
-        full,
-        constant * _determinant(sums) if bins > len(rows) else sympy.S.Zero,
-        law.standardized,
+        family=numeric.name,
+        estimate=tuple(numeric.names[row] for row in rows),
+        params=dict(zip(numeric.names, law.params, strict=True)),
+        boundaries=boundaries,
+        grouped=grouped,
+        full=full,
+        efficiency=constant * _determinant(sums) if bins > len(rows) else sympy.S.Zero,
+        standardized=law.standardized,
     )
 
 

@@ -24,14 +24,14 @@ if TYPE_CHECKING:
 FRAME_KEY = "optgroup"
 _USUAL_BINS = range(2, 16)
 # Values across a printed row, and the most intervals that are printed across at all.
-_BLOCK = 8
+_VALUES_PER_LINE = 8
 _MOST_ACROSS = 24
 # The efficiencies: a letter for print, and the field of a row.
 _MEASURES = (("A", "efficiency"), ("C", "criterion_efficiency"))
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class GroupingRow:
     bins: int
     boundaries: Array
     standardized: Array
@@ -48,7 +48,7 @@ class GroupingRows(Result):
     params: dict[str, float]
     estimate: tuple[str, ...]
     criterion: str
-    rows: tuple[Row, ...]
+    rows: tuple[GroupingRow, ...]
     notes: tuple[str, ...]
     _model: Model
 
@@ -74,9 +74,14 @@ class GroupingRows(Result):
             quantities.append(("x", "Boundaries x", [row.boundaries for row in rows]))
         measures = dict(_MEASURES[: 1 if self.criterion == "D" else 2])
         if len(rows) == 1 or max(row.bins for row in rows) > _MOST_ACROSS:
-            tables = [_down(row, index, measures, quantities) for index, row in enumerate(rows)]
+            tables = [
+                _table_by_interval(row, index, measures, quantities)
+                for index, row in enumerate(rows)
+            ]
         else:
-            tables = [block for each in quantities for block in _across(rows, measures, *each)]
+            tables = [
+                block for each in quantities for block in _tables_by_bins(rows, measures, *each)
+            ]
         facts = [
             ("parameters", describe(self.params)),
             ("estimated", ", ".join(self.estimate) or "none"),
@@ -85,7 +90,7 @@ class GroupingRows(Result):
         ]
         facts += [("C", "the efficiency by the criterion")] if "C" in measures else []
         title = f"Optimal grouping: {self.family}"
-        return Summary(title, facts, tables, self.notes, _wide(rows, measures, quantities))
+        return Summary(title, facts, tables, self.notes, _wide_table(rows, measures, quantities))
 
 
 @quiet
@@ -98,13 +103,17 @@ def _with_equal_probabilities(model: Model, bins: int) -> float:
 _Quantity = tuple[str, str, list[Array]]
 
 
-def _across(
-    rows: Sequence[Row], measures: dict[str, str], letter: str, title: str, values: list[Array]
+def _tables_by_bins(
+    rows: Sequence[GroupingRow],
+    measures: dict[str, str],
+    letter: str,
+    title: str,
+    values: list[Array],
 ) -> Iterator[Table]:
     """The paper's layout: a line for each number of intervals, in blocks that fit a page."""
     longest = max(map(len, values))
-    for start in range(0, longest, _BLOCK):
-        places = range(start, min(start + _BLOCK, longest))
+    for start in range(0, longest, _VALUES_PER_LINE):
+        places = range(start, min(start + _VALUES_PER_LINE, longest))
         lines = [
             [row.bins, *(f"{getattr(row, field):.4f}" for field in measures.values())]
             + [_printed(line[k], letter) if k < len(line) else None for k in places]
@@ -122,7 +131,9 @@ def _printed(value: float, letter: str) -> str | float:
     return f"{value:.4f}" if value == 0 or abs(value) >= 1e-3 else f"{value:.2e}"
 
 
-def _down(row: Row, index: int, measures: dict[str, str], quantities: list[_Quantity]) -> Table:
+def _table_by_interval(
+    row: GroupingRow, index: int, measures: dict[str, str], quantities: list[_Quantity]
+) -> Table:
     """One grouping, a line for each interval with its upper boundary."""
     columns = [values[index].tolist() for _, _, values in quantities]
     kept = ", ".join(f"{letter} = {getattr(row, field):.8f}" for letter, field in measures.items())
@@ -133,7 +144,9 @@ def _down(row: Row, index: int, measures: dict[str, str], quantities: list[_Quan
     )
 
 
-def _wide(rows: Sequence[Row], measures: dict[str, str], quantities: list[_Quantity]) -> Table:
+def _wide_table(
+    rows: Sequence[GroupingRow], measures: dict[str, str], quantities: list[_Quantity]
+) -> Table:
     columns = ["bins", *measures.values()]
     lines = [[getattr(row, field) for field in columns] for row in rows]
     for letter, _, values in quantities:
@@ -171,10 +184,16 @@ def grouping_rows(
     rows = []
     for count in (count for count in counts if count >= fewest):
         best = optimal_grouping(family, count, params=params, estimate=names, criterion=criterion)
-        rows.append(Row(*(getattr(best, field.name) for field in fields(Row))))
+        rows.append(GroupingRow(**{f.name: getattr(best, f.name) for f in fields(GroupingRow)}))
     notes = (f"No row for {', '.join(map(str, skipped))}: {need}.",) if skipped else ()
     return GroupingRows(
-        model.law.name, model.params, names, str(criterion), tuple(rows), notes, model
+        family=model.law.name,
+        params=model.params,
+        estimate=names,
+        criterion=str(criterion),
+        rows=tuple(rows),
+        notes=notes,
+        _model=model,
     )
 
 

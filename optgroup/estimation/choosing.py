@@ -9,7 +9,7 @@ from optgroup.arrays import Array, as_choice, as_number
 from optgroup.data import Intervals
 from optgroup.data.intervals import widened
 from optgroup.data.lazy import LazySample, Sample, as_batch, glimpse, over, thinned
-from optgroup.data.rounding import ROUNDINGS, Habit, Scale, detect, required, stated
+from optgroup.data.rounding import ROUNDINGS, Habit, RecordingScale, detect, required, stated
 from optgroup.errors import EstimationError, InputError
 from optgroup.estimation.cumulative import optimal_cumulative
 from optgroup.estimation.minimizing import fit_or_raise
@@ -76,7 +76,7 @@ class Rounding:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class SampleBinning:
     """A sample with its maximum-likelihood fit, and the intervals to count it in."""
 
     values: Sample
@@ -97,14 +97,14 @@ def choose(
     recording: Recording,
     boundaries: Array | None = None,
     fewest: int = 0,
-) -> Choice:
+) -> SampleBinning:
     """Fit the sample, and place boundaries at the optimal points of the fit.
 
     Where rounding makes some coincide, others are added until there are `fewest`.
     """
     refuse_constant(values, model)
 
-    def under(habit: Habit | None) -> tuple[Choice, Array]:
+    def under(habit: Habit | None) -> tuple[SampleBinning, Array]:
         placed, seen = as_recorded(values, habit, recording)
         fitted = fit_or_raise(model, recorded_observations(placed, model, seen))
         cumulative, points, notes = None, boundaries, rounding_notes(values, habit, model)
@@ -117,7 +117,7 @@ def choose(
         usable = (allowed > least) & (allowed < most) & (np.diff(allowed, prepend=-np.inf) > 0)
         cuts, shares = allowed[usable], None if cumulative is None else cumulative[usable]
         if seen.grid and boundaries is None and len(cuts) < min(fewest, len(points)):
-            cuts, shares = _filled_up(cuts, fewest, glimpse(placed), seen), None
+            cuts, shares = _with_added_cuts(cuts, fewest, glimpse(placed), seen), None
         if len(cuts) < len(points):
             notes += (
                 f"The way the values were recorded leaves room for {len(cuts) + 1} of the "
@@ -125,7 +125,15 @@ def choose(
             )
         if boundaries is not None and not np.allclose(allowed, points, 1e-12, 0):
             notes += ("The boundaries were moved to where the recorded values can be divided.",)
-        return Choice(placed, seen, habit, fitted, cuts, shares, notes), points
+        return SampleBinning(
+            values=placed,
+            recording=seen,
+            habit=habit,
+            fitted=fitted,
+            boundaries=cuts,
+            cumulative=shares,
+            notes=notes,
+        ), points
 
     habit = rounding.habit(values)
     # A value rounded onto the end of the support cannot be taken as exact.
@@ -134,7 +142,7 @@ def choose(
         return under(habit)[0]
     recorded_observations(values, model, recording)
     rounded, points = under(habit)
-    if not _matters(habit.grid, rounded, points):
+    if not _rounding_matters(habit.grid, rounded, points):
         with suppress(EstimationError):
             return under(None)[0]
     return rounded
@@ -183,7 +191,7 @@ def _finite(values: Array) -> Array:
     return values if finite.all() else values[finite]
 
 
-def _filled_up(cuts: Array, fewest: int, values: Array, recording: Recording) -> Array:
+def _with_added_cuts(cuts: Array, fewest: int, values: Array, recording: Recording) -> Array:
     """Add cuts between occupied cells, each time where the smaller part is largest."""
     assert recording.grid is not None
     ordered = np.sort(values)
@@ -198,7 +206,7 @@ def _filled_up(cuts: Array, fewest: int, values: Array, recording: Recording) ->
     return cuts
 
 
-def _matters(grid: Scale, choice: Choice, points: Array) -> bool:
+def _rounding_matters(grid: RecordingScale, choice: SampleBinning, points: Array) -> bool:
     """Whether ignoring the rounding, which misplaces each boundary, would move a test's level."""
     law, coords, window = choice.fitted.law, choice.fitted.coords[:, None], choice.recording.window
     points = np.unique(np.clip(points, *choice.recording.limits))[:, None]

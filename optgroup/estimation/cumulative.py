@@ -33,7 +33,11 @@ def optimal_cumulative(model: Model, size: int, bins: int | None) -> tuple[Array
         )
 
     def cumulative(count: int) -> Array:
-        return _optimal(law, standard, served, count) if served else np.arange(1, count) / count
+        return (
+            _optimal_probabilities(law, standard, served, count)
+            if served
+            else np.arange(1, count) / count
+        )
 
     def smallest(count: int) -> float:
         return float(size * np.diff(cumulative(count), prepend=0, append=1).min())
@@ -61,7 +65,7 @@ def optimal_cumulative(model: Model, size: int, bins: int | None) -> tuple[Array
 
 
 @lru_cache(maxsize=512)
-def _optimal(law: Law, coords: tuple[float, ...], free: Free, bins: int) -> Array:
+def _optimal_probabilities(law: Law, coords: tuple[float, ...], free: Free, bins: int) -> Array:
     landscape = information_landscape([Model(law, law.values(np.array(coords)), free)])
     design, _ = search(landscape, Determinant(), Region(*landscape.usable, np.empty(0)), bins - 1)
     return read_only(special.expit(design.positions))

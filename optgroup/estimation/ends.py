@@ -21,7 +21,7 @@ _INWARD = np.array([[1.0], [-1.0]])
 
 
 def moving_ends(model: Model, coords: Array) -> Array:
-    """For the lower and the upper end, whether it is finite and follows a free parameter."""
+    """Whether each end of the support is finite and follows a free parameter; (2, batch)."""
     ends = np.array(model.law.support(coords))
     moves = np.eye(len(coords))[:, list(model.free), None] * (1e-3 * (1 + np.abs(coords)))[:, None]
     shifted = np.array(model.law.support(coords[:, None] + moves))
@@ -30,11 +30,11 @@ def moving_ends(model: Model, coords: Array) -> Array:
 
 
 def end_orders(model: Model, coords: Array) -> Array:
-    """The power of the distance with which the density falls at each end; inf at a fixed one."""
+    """The exponent with which the density vanishes at each end, or inf if fixed; (2, batch)."""
     law, moving = model.law, moving_ends(model, coords)
     if not moving.any():
         return np.full(moving.shape, np.inf)
-    ends, width = np.array(law.support(coords)), _width(law, coords)
+    ends, width = np.array(law.support(coords)), _interquartile_range(law, coords)
     near, nearer = (law.log_density(ends + _INWARD * width * d, coords) for d in (1e-5, 1e-7))
     return np.where(moving & (nearer > -np.inf), (near - nearer) / np.log(100), np.inf)
 
@@ -49,18 +49,18 @@ def irregular(model: Model) -> bool:
 
 
 def jumps(model: Model, coords: Array) -> Array:
-    """Which moving ends have a density that is neither zero nor infinite."""
+    """Which moving ends have a density that is neither zero nor infinite; (2, batch)."""
     flat: Array = np.abs(end_orders(model, coords)) < 2e-3
     return flat
 
 
 def against_an_end(problem: Likelihood, point: Array) -> Array:
-    """Where an end with a jump has met the data."""
+    """Where an end at which the density jumps has met the data; (batch,) booleans."""
     law, coords = problem.model.law, problem.model.filled(point)
     met = jumps(problem.model, coords)
     if met.any():
-        gaps = np.abs(np.array(law.support(coords)) - _extremes(problem.data))
-        met &= gaps < 1e-5 * _width(law, coords)
+        gaps = np.abs(np.array(law.support(coords)) - _data_extremes(problem.data))
+        met &= gaps < 1e-5 * _interquartile_range(law, coords)
     return np.asarray(met.any(axis=0))
 
 
@@ -74,18 +74,20 @@ def fit_at_ends(problem: Likelihood, start: Array) -> Solution | None:
     # Location and scale come last, and the ends are linear in them.
     order = sorted(model.free, key=lambda row: (law.names[row] != "loc", -row))
     for rows in combinations(order, len(sides)) if sides.size else ():
-        if np.abs(np.linalg.det(_slopes(law, law.values(start[:, :1]), sides, rows)))[0] > 0:
+        if np.abs(np.linalg.det(_end_slopes(law, law.values(start[:, :1]), sides, rows)))[0] > 0:
             break
     else:
         return None
-    pinned = _Pinned(model, problem.data, sides, rows, start)
+    pinned = _PinnedEndsLikelihood(
+        model=model, data=problem.data, sides=sides, rows=rows, start=start
+    )
     point, status = start[list(pinned.others)], np.zeros(start.shape[1], dtype=int)
     if pinned.others:
         point, _, _, status = minimize(pinned, point)
     coords = pinned.placed(pinned.filled(point, slice(None)), slice(None))
     value = pinned.value(coords)
     for side in sides:
-        outward = (np.arange(2) == side)[:, None] * 1e-6 * _width(law, coords)
+        outward = (np.arange(2) == side)[:, None] * 1e-6 * _interquartile_range(law, coords)
         status[pinned.value(pinned.placed(coords, slice(None), outward)) < value] = Status.STALLED
     status[~np.isfinite(value)] = Status.NO_START
     unknown = np.full((len(model.free), len(model.free), len(value)), np.nan)
@@ -93,7 +95,7 @@ def fit_at_ends(problem: Likelihood, start: Array) -> Solution | None:
 
 
 @dataclass(frozen=True)
-class _Pinned:
+class _PinnedEndsLikelihood:
     """The likelihood of the other parameters, while those in `rows` hold the ends on the data."""
 
     model: Model
@@ -112,14 +114,14 @@ class _Pinned:
         return coords
 
     def placed(self, coords: Array, members: Rows, outward: Array | float = 0.0) -> Array:
-        law, extremes = self.model.law, _extremes(self.data.columns(members))
+        law, extremes = self.model.law, _data_extremes(self.data.columns(members))
         # The extreme value has to stay inside through the rounding of these steps.
         targets = extremes - _INWARD * (outward + 1e-14 * np.abs(extremes).max(axis=0))
         # An end such as shape * scale is linear in one parameter at a time.
         for _ in self.rows:
             values = law.values(coords)
             gaps = np.stack([targets[side] - law.support(coords)[side] for side in self.sides], -1)
-            slopes = _slopes(law, values, self.sides, self.rows)
+            slopes = _end_slopes(law, values, self.sides, self.rows)
             slopes[~(np.abs(np.linalg.det(slopes)) > 0)] = np.eye(len(self.rows))
             values[list(self.rows)] += np.moveaxis(
                 np.linalg.solve(slopes, gaps[..., None])[..., 0], -1, 0
@@ -148,7 +150,7 @@ class _Pinned:
         return Evaluation(-column_dot(shares, value), gradient, outer_sum(score, shares), False)
 
 
-def _slopes(law: Law, values: Array, sides: Array, rows: Free) -> Array:
+def _end_slopes(law: Law, values: Array, sides: Array, rows: Free) -> Array:
     """How these ends change with these parameters, as matrices along the last two axes."""
     ends, columns = np.array(law.support(law.coordinates(values)))[sides], []
     for row in rows:
@@ -160,12 +162,12 @@ def _slopes(law: Law, values: Array, sides: Array, rows: Free) -> Array:
     return np.moveaxis(np.array(columns), (0, 1), (-1, -2))
 
 
-def _extremes(data: Observations) -> Array:
+def _data_extremes(data: Observations) -> Array:
     lower, upper, counts = data.bounds()
     least = np.where(counts > 0, lower, np.inf).min(axis=0)
     return np.array([least, np.where(counts > 0, upper, -np.inf).max(axis=0)])
 
 
-def _width(law: Law, coords: Array) -> Array:
+def _interquartile_range(law: Law, coords: Array) -> Array:
     shares = np.array([[0.25], [0.75]])
     return np.diff(law.quantile(shares, 1 - shares, coords), axis=0)[0]

@@ -12,16 +12,16 @@ from optgroup.families import Model, describe
 
 
 class Estimates(NamedTuple):
-    """Coordinates with a column for each data set. `found` is False where no estimate exists."""
+    """`coords` has shape (parameter, batch); `found`, (batch,), is False where there is none."""
 
     coords: Array
     found: Array
-    # Of the free coordinates. Simulations never ask for it.
+    # Shaped (free, free, batch). Simulations never ask for it.
     covariance: Callable[[], Array]
     log_likelihood: Array | None = None
 
 
-def _drifting(model: Model, coords: Array) -> str:
+def _diverging_shape(model: Model, coords: Array) -> str:
     """In words, a shape that has run far toward a limit of its range."""
     scaled = model.law.scale_row is not None
     for row in model.free:
@@ -34,7 +34,7 @@ def _drifting(model: Model, coords: Array) -> str:
     return ""
 
 
-def _spread_out(model: Model, points: Array, coords: Array) -> bool:
+def _is_diffuse(model: Model, points: Array, coords: Array) -> bool:
     """Whether a member is so wide that it leaves next to nothing between these points."""
     return not np.ptp(model.law.tails(points, coords)[0]) > 0.05
 
@@ -55,9 +55,9 @@ def no_estimate(model: Model, data: Observations, last: Array) -> EstimationErro
             f"every observation includes or touches the value {lower.max():g}, so the likelihood "
             "is greatest for a distribution with no spread"
         )
-    elif ((upper >= most) | (lower <= least)).all() and _spread_out(model, limits, last[:, 0]):
+    elif ((upper >= most) | (lower <= least)).all() and _is_diffuse(model, limits, last[:, 0]):
         cause = "every observation is in an open class, and a wider distribution always fits better"
-    elif drifting := _drifting(model, last[:, 0]):
+    elif drifting := _diverging_shape(model, last[:, 0]):
         cause = f"the likelihood keeps rising as {drifting}"
         limit = model.law.limiting_family
         simpler = f"the {limit} family" if limit else "a simpler family"

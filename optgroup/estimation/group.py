@@ -10,13 +10,13 @@ from optgroup.data import Grouped, Raw, as_sample
 from optgroup.data.counting import tally
 from optgroup.data.lazy import glimpse
 from optgroup.data.ordering import around_ranks
-from optgroup.data.rounding import Scale
+from optgroup.data.rounding import RecordingScale
 from optgroup.design.constraints import OpenWindow
 from optgroup.design.criteria import Criterion, as_criterion
 from optgroup.design.grouping import optimal_grouping
 from optgroup.design.information import efficiency_of, with_ends
 from optgroup.errors import InputError
-from optgroup.estimation.choosing import Choice, Resolution, Rounding, choose
+from optgroup.estimation.choosing import Resolution, Rounding, SampleBinning, choose
 from optgroup.estimation.observing import indexed_as_given
 from optgroup.estimation.quantiles import cut_ranks
 from optgroup.estimation.recording import Recording
@@ -140,18 +140,20 @@ def group(
     even = np.arange(1, count) / count
     least, most = glimpse(choice.values).min(), glimpse(choice.values).max()
     return GroupedSample(
-        read_only(tally(choice.values, boundaries)),
-        read_only(edges),
-        model.law.name,
-        fitted.params,
-        model.free_names,
-        route,
-        read_only(cells(model.law, edges, fitted.coords).probability),
-        _efficiency(fitted, boundaries),
-        _efficiency(fitted, model.law.quantile(even, 1 - even, fitted.coords)),
-        _efficiency(fitted, least + even * (most - least)),
-        choice.habit.step if choice.habit else None,
-        model.law,
+        counts=read_only(tally(choice.values, boundaries)),
+        edges=read_only(edges),
+        family=model.law.name,
+        params=fitted.params,
+        estimate=model.free_names,
+        route=route,
+        probabilities=read_only(cells(model.law, edges, fitted.coords).probability),
+        efficiency=_efficiency(fitted, boundaries),
+        equal_probability_efficiency=_efficiency(
+            fitted, model.law.quantile(even, 1 - even, fitted.coords)
+        ),
+        equal_width_efficiency=_efficiency(fitted, least + even * (most - least)),
+        resolution=choice.habit.step if choice.habit else None,
+        _law=model.law,
         notes=notes,
     )
 
@@ -163,13 +165,13 @@ def _efficiency(model: Model, boundaries: Array) -> float | None:
         return None
 
 
-def _between_recorded(choice: Choice, grid: Scale) -> Array:
+def _between_recorded(choice: SampleBinning, grid: RecordingScale) -> Array:
     """The points that divide rounded values, as far out as a boundary could be wanted."""
     logits = np.linspace(-14, 14, 20_001)
     return np.unique(grid.between(points_at(choice.fitted.law, logits, choice.fitted.coords)))
 
 
-def _between_ties(choice: Choice) -> Array:
+def _between_ties(choice: SampleBinning) -> Array:
     """Cuts at the sample quantiles, each moved to the nearest gap between different values."""
     assert choice.cumulative is not None
     if not np.ptp(glimpse(choice.values)):

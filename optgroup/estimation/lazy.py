@@ -23,7 +23,7 @@ def pilot_start(problem: Likelihood, solve: Callable[[Likelihood], Solution]) ->
     pilot = solve(replace(problem, data=of_sample(problem.data.exact)))
     coords = model.filled(pilot.point)
     if np.isfinite(coords).all() and irregular(model.at(coords[:, 0])):
-        raise _refusal(model)
+        raise _not_smooth_error(model)
     return coords if pilot.status[0] == Status.CONVERGED else None
 
 
@@ -31,7 +31,7 @@ def stand_in(sample: LazySample, model: Model) -> Array:
     """For a law with kinks, two values that have the same estimate as the whole sample."""
     pair = model.law.equivalent_pair(_LazyStatistics(sample), model.known)
     if pair is None:
-        raise _refusal(model)
+        raise _not_smooth_error(model)
     return pair
 
 
@@ -54,7 +54,7 @@ def _total_distance(centre: float, values: Array) -> float:
     return float(np.abs(values - centre).sum())
 
 
-def _refusal(model: Model) -> InputError:
+def _not_smooth_error(model: Model) -> InputError:
     return cannot_be_lazy(
         f"the {model.law.name} likelihood is not smooth, so its maximum",
         "count the values with og.count and use that table",

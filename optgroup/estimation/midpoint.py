@@ -26,11 +26,9 @@ class Midpoint:
     @property
     def _matched(self) -> list[int]:
         """Which of the mean, standard deviation, skewness and kurtosis are matched."""
-        names, positive = self.model.free_names, np.isfinite(self.model.law.domain[0])
-        moves_mean = names[0] in ("loc", "mu", "lower", "upper", "mode") or (
-            positive and names[0] == "scale"
-        )
-        return [1] if len(names) == 1 and not moves_mean else list(range(len(names)))
+        free = self.model.free
+        by_spread = len(free) == 1 and not self.model.law.sets_mean(free[0])
+        return [1] if by_spread else list(range(len(free)))
 
     def __call__(self, data: Observations, start: Array | None = None) -> Estimates:
         model, law, free, matched = self.model, self.model.law, self.model.free, self._matched
@@ -80,7 +78,9 @@ class Midpoint:
                 sandwich(np.moveaxis(np.linalg.pinv(slopes, 1e-300), 0, -1), variance) / data.total
             )
 
-        return Estimates(model.filled(roots), np.isfinite(roots).all(axis=0), covariance)
+        return Estimates(
+            coords=model.filled(roots), found=np.isfinite(roots).all(axis=0), covariance=covariance
+        )
 
     def _moments(self, data: Observations, shares: Array) -> Array:
         edges = data.points.copy()

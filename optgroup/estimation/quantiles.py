@@ -73,9 +73,9 @@ class AveragedQuantiles:
         values = law.values(model.filled(roots)).reshape(len(law.names), -1, data.batch)
         coords = model.filled(law.coordinates(law.average(values))[free])
         return Estimates(
-            coords,
-            np.isfinite(coords[free]).all(axis=0),
-            lambda: self._covariance(coords) / data.total,
+            coords=coords,
+            found=np.isfinite(coords[free]).all(axis=0),
+            covariance=lambda: self._covariance(coords) / data.total,
         )
 
     def _covariance(self, coords: Array) -> Array:
@@ -136,7 +136,7 @@ class LeastSquaresQuantiles:
         )
         coords = model.filled(roots)
         return Estimates(
-            coords,
-            np.isfinite(roots).all(axis=0),
-            lambda: positive_inverse(classes(coords)[1].information())[0] / data.total,
+            coords=coords,
+            found=np.isfinite(roots).all(axis=0),
+            covariance=lambda: positive_inverse(classes(coords)[1].information())[0] / data.total,
         )

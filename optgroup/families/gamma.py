@@ -18,7 +18,7 @@ from optgroup.families.law import (
     weighted_line,
 )
 
-_UNDERFLOW = 1e-290
+_TAIL_UNDERFLOW = 1e-290
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class PowerGamma(BuiltIn):
         cdf, sf = _tails(a, y)
         log_cdf, log_sf, kernel = np.log(cdf), np.log(sf), _log_kernel(a, y)
         # Where a tail underflows: its series and continued fraction (DLMF 8.5.1 and 8.9.2).
-        low, high = (cdf < _UNDERFLOW) & (y > 0), (sf < _UNDERFLOW) & (y < np.inf)
+        low, high = (cdf < _TAIL_UNDERFLOW) & (y > 0), (sf < _TAIL_UNDERFLOW) & (y < np.inf)
         log_cdf[low] = kernel[low] + np.log(special.hyp1f1(1, a[low] + 1, y[low]) / a[low])
         if high.any():
             a, y, rest = a[high], y[high], 0.0
@@ -82,7 +82,7 @@ class PowerGamma(BuiltIn):
         cdf, sf = _tails(a, y)
         by_scale = -self.power * np.exp(_log_kernel(a, y))
         first = {len(coords) - 1: by_scale}
-        bend = np.zeros_like(y)
+        second = np.zeros_like(y)
         if not self.fixed_shape and 0 in free:
             # The derivative by the shape has no closed form.
             step = differences.RELATIVE_STEP * self.units(coords)[0]
@@ -90,12 +90,12 @@ class PowerGamma(BuiltIn):
             lower = cdf < 0.5
             shifted = _signed_tail(a * np.exp(offsets * step), y, lower)
             first[0] = differences.first_derivative(shifted, step)
-            bend = differences.second_derivative(shifted, np.where(lower, cdf, -sf), step)
+            second = differences.second_derivative(shifted, np.where(lower, cdf, -sf), step)
 
         def hessian(weights: Array) -> Array:
             log_y = np.log(np.where(y > 0, y, 1.0))
             cross = by_scale * a * (log_y - special.digamma(a))
-            return self._matrix(weights, (bend, cross, by_scale * self.power * (y - a)), free)
+            return self._matrix(weights, (second, cross, by_scale * self.power * (y - a)), free)
 
         gradient = np.array([first[row] for row in free]).reshape(len(free), *y.shape)
         return TailTerms(cdf, sf, gradient, hessian)
@@ -106,9 +106,9 @@ class PowerGamma(BuiltIn):
         first = {0: by_shape, len(coords) - 1: self.power * (y - a)}
 
         def hessian(weights: Array) -> Array:
-            bend = by_shape - a * a * _trigamma(a)
+            second = by_shape - a * a * _trigamma(a)
             cross = np.broadcast_to(-self.power * a, y.shape)
-            return self._matrix(weights, (bend, cross, -(self.power**2) * y), free)
+            return self._matrix(weights, (second, cross, -(self.power**2) * y), free)
 
         score = np.array([first[row] for row in free]).reshape(len(free), *y.shape)
         return DensityTerms(self.log_density(x, coords), score, hessian)

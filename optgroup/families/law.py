@@ -156,17 +156,20 @@ class Law(ABC):
         """The CDF and the survival function, each accurate where it is small."""
 
     @abstractmethod
-    def log_density(self, x: Array, coords: Array) -> Array: ...
+    def log_density(self, x: Array, coords: Array) -> Array:
+        """The log density, which is -inf outside the support."""
 
     @abstractmethod
     def quantile(self, cdf: Array, sf: Array, coords: Array) -> Array:
         """The point with these two tails, taken from the smaller."""
 
     @abstractmethod
-    def tail_terms(self, x: Array, coords: Array, free: Free) -> TailTerms: ...
+    def tail_terms(self, x: Array, coords: Array, free: Free) -> TailTerms:
+        """Both tails, and the CDF's gradient shaped (free, *x.shape)."""
 
     @abstractmethod
-    def density_terms(self, x: Array, coords: Array, free: Free) -> DensityTerms: ...
+    def density_terms(self, x: Array, coords: Array, free: Free) -> DensityTerms:
+        """The log density, and its score shaped (free, *x.shape)."""
 
     @abstractmethod
     def units(self, coords: Array) -> Array:
@@ -192,11 +195,17 @@ class Law(ABC):
         return differences.RELATIVE_STEP * self.units(coords)[list(free)]
 
     def information(self, coords: Array) -> Array | None:
-        """One exact observation's Fisher information in coordinates, if it has a closed form."""
+        """One exact observation's Fisher information in coordinates, if it has a closed form.
+
+        The shape is (parameter, parameter, *batch).
+        """
         return None
 
     def exact_estimate(self, x: Array, weights: Array, coords: Array, free: Free) -> Array | None:
-        """The maximum-likelihood estimate from exact values, if it has a closed form."""
+        """The maximum-likelihood estimate from exact values, if it has a closed form.
+
+        `x` has shape (value, batch); returns coordinates shaped (parameter, batch).
+        """
         return None
 
     def equivalent_pair(self, sample: SampleStatistics, known: dict[str, float]) -> Array | None:
@@ -234,6 +243,12 @@ class Law(ABC):
         values = np.array(member.stats("mvsk"[: max(count, 2)]))
         values[1] = np.sqrt(values[1])
         return values[:count]
+
+    def sets_mean(self, row: int) -> bool:
+        """Whether, going by its name, a lone parameter is matched to the mean, not the spread."""
+        name = self.names[row]
+        positive_scale = name == "scale" and bool(np.isfinite(self.domain[0]))
+        return positive_scale or name in ("loc", "mu", "lower", "upper", "mode")
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...], coords: Array) -> Array:
         uniform = np.maximum(rng.random(shape), 2.0**-54)

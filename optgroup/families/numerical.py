@@ -161,8 +161,10 @@ class NumericalLaw(Law):
         def hessian(weights: Array) -> Array:
             matrix = np.empty((len(free), len(free), value.shape[-1]))
             for i, j in combinations_with_replacement(slots, 2):
-                bend = ahead[i] + behind[i] if i == j else at(1, i, j) - value - ahead[i] - ahead[j]
-                matrix[i, j] = matrix[j, i] = weighted_sum(weights, bend / (steps[i] * steps[j]))
+                second = (
+                    ahead[i] + behind[i] if i == j else at(1, i, j) - value - ahead[i] - ahead[j]
+                )
+                matrix[i, j] = matrix[j, i] = weighted_sum(weights, second / (steps[i] * steps[j]))
             return matrix
 
         return DensityTerms(value, (ahead - behind) / (2 * steps), hessian)
@@ -192,7 +194,7 @@ class NumericalLaw(Law):
         def hessian(weights: Array) -> Array:
             own = differences.second_derivative(single, centre, 1.0)
             pairs = list(combinations(range(size), 2))
-            rows = [weighted_sum(weights, bend) for bend in own / steps**2]
+            rows = [weighted_sum(weights, second) for second in own / steps**2]
             matrix = np.empty((size, size, *rows[0].shape))
             matrix[range(size), range(size)] = rows
             if pairs:

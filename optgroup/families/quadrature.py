@@ -57,7 +57,7 @@ def expectation(law: Law, coords: Array, function: Callable[[Array], Array]) -> 
     left, right = edges[:-1], edges[1:]
     coarse = panels(left, right)
     size = np.abs(coarse).sum(axis=-1)
-    total = _beyond(coarse[..., ::-1], size) + _beyond(coarse, size)
+    total = _tail_sum(coarse[..., ::-1], size) + _tail_sum(coarse, size)
     # Halve the panels that need it, as around a kink that the law does not declare.
     for _ in range(16):
         middle = (left + right) / 2
@@ -72,14 +72,15 @@ def expectation(law: Law, coords: Array, function: Callable[[Array], Array]) -> 
     return total + coarse.sum(axis=-1)
 
 
-def _beyond(panels: Array, size: Array) -> Array:
+def _tail_sum(panels: Array, size: Array) -> Array:
     """The sum past the last panel, with Aitken's correction for a second, faster series."""
-    last = _remainder(panels[..., -2], panels[..., -1], size)
+    last = _geometric_remainder(panels[..., -2], panels[..., -1], size)
     if panels.shape[-1] < 8:
         return last
     # The same sum, as it looks from one and from two panels further in.
     second, first = (
-        _remainder(panels[..., -k - 2], panels[..., -k - 1], size) - panels[..., -k:].sum(axis=-1)
+        _geometric_remainder(panels[..., -k - 2], panels[..., -k - 1], size)
+        - panels[..., -k:].sum(axis=-1)
         for k in (1, 2)
     )
     ratio = (last - second) / (second - first)
@@ -87,7 +88,7 @@ def _beyond(panels: Array, size: Array) -> Array:
     return np.where(steady, last + (last - second) * ratio / (1 - ratio), last)
 
 
-def _remainder(inner: Array, outer: Array, size: Array) -> Array:
+def _geometric_remainder(inner: Array, outer: Array, size: Array) -> Array:
     """The sum of the panels past the last, as a geometric series."""
     ratio = outer / inner
     series = np.where(ratio < 0.995, outer * ratio / (1 - ratio), np.sign(outer) * np.inf)

@@ -101,53 +101,53 @@ def _reflected(law: StandardLaw) -> StandardLaw:
 
     location, cross, scale = law.information
     return StandardLaw(
-        lambda z: law.tails(-z)[::-1],
-        lambda z: law.log_tails(-z)[::-1],
-        log_density,
-        lambda cdf, sf: -law.quantile(sf, cdf),
-        (location, -cross, scale),
-        law.reach,
+        tails=lambda z: law.tails(-z)[::-1],
+        log_tails=lambda z: law.log_tails(-z)[::-1],
+        log_density=log_density,
+        quantile=lambda cdf, sf: -law.quantile(sf, cdf),
+        information=(location, -cross, scale),
+        reach=law.reach,
         estimate=estimate,
     )
 
 
 NORMAL = StandardLaw(
-    _both_sides(special.ndtr),
-    _both_sides(special.log_ndtr),
-    lambda z: (-(z * z + np.log(2 * np.pi)) / 2, -z, np.full_like(z, -1.0)),
-    _symmetric(special.ndtri),
-    (1.0, 0.0, 2.0),
+    tails=_both_sides(special.ndtr),
+    log_tails=_both_sides(special.log_ndtr),
+    log_density=lambda z: (-(z * z + np.log(2 * np.pi)) / 2, -z, np.full_like(z, -1.0)),
+    quantile=_symmetric(special.ndtri),
+    information=(1.0, 0.0, 2.0),
     estimate=lambda values, shares: _centred(values, shares)[::2],
 )
 LOGISTIC = StandardLaw(
-    _both_sides(special.expit),
-    _both_sides(special.log_expit),
-    _logistic_density,
-    lambda cdf, sf: np.log(cdf / sf),
-    (1 / 3, 0.0, (3 + np.pi**2) / 9),
+    tails=_both_sides(special.expit),
+    log_tails=_both_sides(special.log_expit),
+    log_density=_logistic_density,
+    quantile=lambda cdf, sf: np.log(cdf / sf),
+    information=(1 / 3, 0.0, (3 + np.pi**2) / 9),
 )
 CAUCHY = StandardLaw(
-    _both_sides(_cauchy_cdf),
-    _both_sides(lambda z: np.log(_cauchy_cdf(z))),
-    _cauchy_density,
-    _symmetric(lambda tail: -1 / np.tan(np.pi * tail)),
-    (0.5, 0.0, 0.5),
+    tails=_both_sides(_cauchy_cdf),
+    log_tails=_both_sides(lambda z: np.log(_cauchy_cdf(z))),
+    log_density=_cauchy_density,
+    quantile=_symmetric(lambda tail: -1 / np.tan(np.pi * tail)),
+    information=(0.5, 0.0, 0.5),
     log_concave=False,
 )
 LAPLACE = StandardLaw(
-    _both_sides(lambda z: np.exp(_laplace_log_cdf(z))),
-    _both_sides(_laplace_log_cdf),
-    lambda z: (-np.abs(z) - _LOG_TWO, -np.sign(z), np.zeros_like(z)),
-    _symmetric(lambda tail: np.log(2 * tail)),
-    (1.0, 0.0, 1.0),
+    tails=_both_sides(lambda z: np.exp(_laplace_log_cdf(z))),
+    log_tails=_both_sides(_laplace_log_cdf),
+    log_density=lambda z: (-np.abs(z) - _LOG_TWO, -np.sign(z), np.zeros_like(z)),
+    quantile=_symmetric(lambda tail: np.log(2 * tail)),
+    information=(1.0, 0.0, 1.0),
     kinked=True,
 )
 GUMBEL_MIN = StandardLaw(
-    _gumbel_tails,
-    _gumbel_log_tails,
-    _gumbel_density,
-    lambda cdf, sf: np.log(-np.where(cdf < 0.5, np.log1p(-cdf), np.log(sf))),
-    (1.0, 1 - np.euler_gamma, np.pi**2 / 6 + (1 - np.euler_gamma) ** 2),
+    tails=_gumbel_tails,
+    log_tails=_gumbel_log_tails,
+    log_density=_gumbel_density,
+    quantile=lambda cdf, sf: np.log(-np.where(cdf < 0.5, np.log1p(-cdf), np.log(sf))),
+    information=(1.0, 1 - np.euler_gamma, np.pi**2 / 6 + (1 - np.euler_gamma) ** 2),
     reach=690.0,
     estimate=_gumbel_estimate,
 )

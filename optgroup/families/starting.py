@@ -3,10 +3,13 @@
 Candidates are shaped (parameter, candidate, data set).
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array
+from optgroup.compass import compass_move
 from optgroup.families.law import Free, Law, ProbabilityPlot, weighted_line
 from optgroup.families.ranges import Range
 
@@ -23,22 +26,24 @@ def search_starts(
     scale: int | None,
 ) -> Array:
     """A few good starts. `location` and `scale` are the rows that have those roles, if any do."""
-    plot = _thinned(plot)
+    plot = _thinned_plot(plot)
     shapes = [row for row in free if row not in (location, scale)]
     batch = plot.x.shape[-1]
     if scale is None:
-        candidates = _on_any_scale(law, plot, coords, free)
-        return _polished(law, plot, _best(law, plot, candidates, 3 * _KEPT), free)
-    design = _scattered(len(shapes), min(16 * len(shapes) ** 2, 160) + 1)
+        candidates = _candidates_without_roles(law, plot, coords, free)
+        return _refined_candidates(
+            law, plot, _best_candidates(law, plot, candidates, 3 * _KEPT), free
+        )
+    design = _quasi_random_points(len(shapes), min(16 * len(shapes) ** 2, 160) + 1)
     candidates = np.array(np.broadcast_to(coords[:, None], (len(coords), design.shape[1], batch)))
     for row, shares in zip(shapes, design, strict=True):
         # Denser near 0, and never on it, where a formula often has a special case.
         candidates[row] = 0.03 + 0.4 * np.sinh(6 * shares - 3)[:, None]
-    _place(law, plot, candidates, free, location, scale)
-    return _best(law, plot, candidates, _KEPT)
+    _fit_location_scale(law, plot, candidates, free, location, scale)
+    return _best_candidates(law, plot, candidates, _KEPT)
 
 
-def _thinned(plot: ProbabilityPlot) -> ProbabilityPlot:
+def _thinned_plot(plot: ProbabilityPlot) -> ProbabilityPlot:
     """A few of the used points, among them the first and the last."""
     x, cdf, weight = np.broadcast_arrays(*plot)
     if not len(x):
@@ -51,13 +56,13 @@ def _thinned(plot: ProbabilityPlot) -> ProbabilityPlot:
     return ProbabilityPlot(x, cdf, cdf * (1 - cdf))
 
 
-def _scattered(dimensions: int, count: int) -> Array:
+def _quasi_random_points(dimensions: int, count: int) -> Array:
     """Evenly spread points of the unit cube, from the multiples of square roots of primes."""
     primes = [n for n in range(2, 12 * dimensions) if all(n % k for k in range(2, n))]
     return (0.5 + np.sqrt(primes[:dimensions])[:, None] * np.arange(count)) % 1
 
 
-def _place(
+def _fit_location_scale(
     law: Law, plot: ProbabilityPlot, candidates: Array, free: Free, location: int | None, scale: int
 ) -> None:
     """Give each shape the location and scale of a line through its quantile plot."""
@@ -94,7 +99,7 @@ def _place(
         candidates[scale] = np.log(np.clip(size, 1.02 * least, 0.98 * most))
 
 
-def _misfit(law: Law, plot: ProbabilityPlot, candidates: Array) -> Array:
+def _logit_distance(law: Law, plot: ProbabilityPlot, candidates: Array) -> Array:
     """A distance between logits, which still tells the way when a candidate is far off."""
     x, cdf, weight = (values[:, None] for values in plot)
     below, above = law.log_tails(x, candidates)
@@ -103,23 +108,23 @@ def _misfit(law: Law, plot: ProbabilityPlot, candidates: Array) -> Array:
     return np.where(np.isnan(total), np.inf, total)
 
 
-def _best(law: Law, plot: ProbabilityPlot, candidates: Array, count: int) -> Array:
-    order = np.argsort(_misfit(law, plot, candidates), axis=0, kind="stable")
+def _best_candidates(law: Law, plot: ProbabilityPlot, candidates: Array, count: int) -> Array:
+    order = np.argsort(_logit_distance(law, plot, candidates), axis=0, kind="stable")
     return np.take_along_axis(candidates, order[None, :count], 1)
 
 
-def _on_any_scale(law: Law, plot: ProbabilityPlot, coords: Array, free: Free) -> Array:
+def _candidates_without_roles(law: Law, plot: ProbabilityPlot, coords: Array, free: Free) -> Array:
     """Combinations of the sizes that a parameter of unknown role could have."""
-    design = _scattered(len(free), min(40 * 5 ** len(free), 4000))
+    design = _quasi_random_points(len(free), min(40 * 5 ** len(free), 4000))
     shape = (len(coords), design.shape[1], plot.x.shape[-1])
     candidates = np.array(np.broadcast_to(coords[:, None], shape))
     for row, shares in zip(free, design, strict=True):
-        sizes = _sizes(law.ranges[row], plot.x)
+        sizes = _plausible_coordinates(law.ranges[row], plot.x)
         candidates[row] = sizes[(shares * len(sizes)).astype(int)]
     return candidates
 
 
-def _sizes(limits: Range, x: Array) -> Array:
+def _plausible_coordinates(limits: Range, x: Array) -> Array:
     """Coordinates for a shape, a location, a scale, a rate, a variance, an end, or their logs."""
     middle, spread, one = x[len(x) // 2], (x[-1] - x[0]) / 3, np.ones(x.shape[1:])
     size = np.where(middle == 0, 1.0, np.abs(middle))
@@ -133,22 +138,16 @@ def _sizes(limits: Range, x: Array) -> Array:
     return np.where(np.isfinite(sizes), sizes, np.linspace(-3, 3, len(sizes))[:, None])
 
 
-def _polished(law: Law, plot: ProbabilityPlot, candidates: Array, free: Free) -> Array:
-    """The best candidates after a compass search on the misfit."""
-    rows, value = list(free), _misfit(law, plot, candidates)
+def _refined_candidates(law: Law, plot: ProbabilityPlot, candidates: Array, free: Free) -> Array:
+    """The best candidates after a compass search on the distance between logits."""
+    loss = partial(_logit_distance, law, plot)
+    rows, value = list(free), loss(candidates)
     unbounded = [np.isinf([r.lower, r.upper]).all() for r in law.ranges]
     lengths = np.array(
         [np.abs(candidates[r]) / 4 if unbounded[r] else np.ones_like(value) for r in rows]
     )
     for _ in range(20):
         for slot, row in enumerate(rows):
-            helped = np.zeros(value.shape, dtype=bool)
-            for side in (1, -1):
-                trial = candidates.copy()
-                trial[row] += side * lengths[slot]
-                outcome = _misfit(law, plot, trial)
-                better = outcome < value
-                candidates, value = np.where(better, trial, candidates), np.fmin(outcome, value)
-                helped |= better
+            candidates, value, helped = compass_move(loss, candidates, value, row, lengths[slot])
             lengths[slot] *= np.where(helped, 2.0, 0.4)
-    return _best(law, plot, candidates, _KEPT)
+    return _best_candidates(law, plot, candidates, _KEPT)

@@ -81,7 +81,14 @@ def _of_formula(law: FormulaLaw) -> SymbolicLaw:
     standard = {symbol: value for symbol, value in ((location, 0), (scale, 1)) if symbol.is_Symbol}
     cdf = in_pieces(formula.cdf, X).xreplace(renamed).subs({**standard, X: t})
     boundary, density = location + scale * t, cdf.diff(t)
-    partial = SymbolicLaw(params, t, cdf, (X - location) / scale, boundary, sp.ImmutableMatrix())
+    partial = SymbolicLaw(
+        params=params,
+        t=t,
+        standard_cdf=cdf,
+        standardized=(X - location) / scale,
+        boundary=boundary,
+        information=sp.ImmutableMatrix(),
+    )
     slopes = [partial.cdf_derivative(parameter).diff(t) for parameter in params]
 
     def entry(i: int, j: int) -> sp.Expr:
@@ -98,13 +105,25 @@ def _symmetric(first: sp.Expr, cross: sp.Expr, second: sp.Expr) -> sp.ImmutableM
 def _on_line(cdf: sp.Expr, information: sp.ImmutableMatrix) -> SymbolicLaw:
     t = _REAL_T
     return SymbolicLaw(
-        (_LOC, _SCALE), t, cdf, (X - _LOC) / _SCALE, _LOC + _SCALE * t, information / _SCALE**2
+        params=(_LOC, _SCALE),
+        t=t,
+        standard_cdf=cdf,
+        standardized=(X - _LOC) / _SCALE,
+        boundary=_LOC + _SCALE * t,
+        information=information / _SCALE**2,
     )
 
 
 def _scaled(params: tuple[sp.Symbol, ...], cdf: sp.Expr, information: sp.Matrix) -> SymbolicLaw:
     t = _POSITIVE_T
-    return SymbolicLaw(params, t, cdf, X / _SCALE, _SCALE * t, information)
+    return SymbolicLaw(
+        params=params,
+        t=t,
+        standard_cdf=cdf,
+        standardized=X / _SCALE,
+        boundary=_SCALE * t,
+        information=information,
+    )
 
 
 def _scale_only(cdf: sp.Expr, information: int) -> SymbolicLaw:
@@ -115,7 +134,12 @@ def _powered(cdf: sp.Expr, on_shape: sp.Expr, cross: sp.Expr, on_scale: sp.Expr)
     t = _POSITIVE_T
     information = _symmetric(on_shape / _SHAPE**2, cross / _SCALE, on_scale * _SHAPE**2 / _SCALE**2)
     return SymbolicLaw(
-        (_SHAPE, _SCALE), t, cdf, (X / _SCALE) ** _SHAPE, _SCALE * t ** (1 / _SHAPE), information
+        params=(_SHAPE, _SCALE),
+        t=t,
+        standard_cdf=cdf,
+        standardized=(X / _SCALE) ** _SHAPE,
+        boundary=_SCALE * t ** (1 / _SHAPE),
+        information=information,
     )
 
 
@@ -151,12 +175,12 @@ def _laws() -> dict[str, SymbolicLaw]:
         "weibull": _powered(1 - sp.exp(-t), gumbel_scale, -gumbel_cross, 1),
         "loglogistic": _powered(1 - 1 / (1 + t), logistic_scale, 0, third),
         "lognormal": SymbolicLaw(
-            (_MU, _SIGMA),
-            z,
-            normal_cdf,
-            (sp.log(X) - _MU) / _SIGMA,
-            sp.exp(_MU + _SIGMA * z),
-            _symmetric(1, 0, 2) / _SIGMA**2,
+            params=(_MU, _SIGMA),
+            t=z,
+            standard_cdf=normal_cdf,
+            standardized=(sp.log(X) - _MU) / _SIGMA,
+            boundary=sp.exp(_MU + _SIGMA * z),
+            information=_symmetric(1, 0, 2) / _SIGMA**2,
         ),
         "gamma": _scaled(
             (_SHAPE, _SCALE),

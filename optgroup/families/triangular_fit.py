@@ -11,7 +11,7 @@ from optgroup.arrays import Array
 from optgroup.families.law import Free
 
 _REFINED = 4
-_GRID = 14
+_GRID_SIZE = 14
 _AFFORDABLE = 1_000_000
 
 
@@ -24,18 +24,18 @@ def triangular_estimate(x: Array, weights: Array, known: Array, free: Free) -> A
     x, weights = np.take_along_axis(x, order, 0), np.take_along_axis(weights, order, 0)
     if 1 not in free:
         modes = np.full((1, x.shape[1]), known[1])
-        return _best(x, weights, modes, known, free)
+        return _best_corners(x, weights, modes, known, free)
 
-    gaps = np.geomspace(0.3 / len(x), 0.8, _GRID)[:, None] * (x[-1] - x[0])
+    gaps = np.geomspace(0.3 / len(x), 0.8, _GRID_SIZE)[:, None] * (x[-1] - x[0])
     lowers = x[0] - gaps if 0 in free else np.full((1, x.shape[1]), known[0])
     uppers = x[-1] + gaps if 2 in free else np.full((1, x.shape[1]), known[2])
     # A lone sample can afford many more candidates than each replicate of a simulation.
     count = _REFINED if x.shape[1] > 1 else max(_AFFORDABLE // len(x), 3 * _REFINED)
     modes = _likeliest_modes(x, weights, lowers, uppers, count)
     # With the mode on an extreme value, the end joins it, which the grid does not show.
-    first = _best(x, weights, np.concatenate([modes, x[[0, -1]]]), known, free)
+    first = _best_corners(x, weights, np.concatenate([modes, x[[0, -1]]]), known, free)
     modes = _likeliest_modes(x, weights, first[:1], first[2:], 1)
-    return _best(x, weights, np.concatenate([first[1:2], modes]), known, free)
+    return _best_corners(x, weights, np.concatenate([first[1:2], modes]), known, free)
 
 
 def _rising_sums(distances: Array, weights: Array) -> Array:
@@ -58,7 +58,7 @@ def _likeliest_modes(x: Array, weights: Array, lowers: Array, uppers: Array, cou
     return np.take_along_axis(x, np.argsort(-profile, axis=0)[:count], 0)
 
 
-def _best(x: Array, weights: Array, modes: Array, known: Array, free: Free) -> Array:
+def _best_corners(x: Array, weights: Array, modes: Array, known: Array, free: Free) -> Array:
     """The likeliest of these modes, with the ends that suit it."""
     values, weights = x[:, None], weights[:, None]
     least, most = np.minimum(x[0], modes), np.maximum(x[-1], modes)
@@ -77,8 +77,8 @@ def _best(x: Array, weights: Array, modes: Array, known: Array, free: Free) -> A
             inverse, at_mode = 1 / (sides[side] + gap), 1 / (runs[side] + gap)
             weighted = weights * inverse
             pull = weighted.sum(axis=0) - at_mode
-            bend = np.einsum("k...,k...->...", weighted, inverse) - at_mode**2
-            step = np.log(pull * width) / (gap * (bend / pull - 1 / width))
+            second = np.einsum("k...,k...->...", weighted, inverse) - at_mode**2
+            step = np.log(pull * width) / (gap * (second / pull - 1 / width))
             step = np.where((gap > 0) & np.isfinite(step), np.clip(step, -2, 2), 0.0)
             gaps[side], largest = gap * np.exp(step), max(largest, np.abs(step).max())
         if largest < 1e-8:

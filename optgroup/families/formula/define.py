@@ -116,17 +116,17 @@ def _define(
     if ends == [None, None] or checks.fixed_ends(candidate.support) != stated:
         inferred.append("x")
     return Formula(
-        name or text,
-        text,
-        cdf,
-        _X,
-        tuple(params),
-        _with_defaults(ranges, given, candidate, text),
-        candidate.support,
-        base,
-        frozenset(inferred),
-        tuple(member.tolist()),
-        bool(given),
+        name=name or text,
+        text=text,
+        cdf=cdf,
+        x=_X,
+        params=tuple(params),
+        ranges=_with_defaults(ranges, given, candidate, text),
+        support=candidate.support,
+        base=base,
+        inferred=frozenset(inferred),
+        member=tuple(member.tolist()),
+        guessed=bool(given),
     )
 
 

@@ -15,7 +15,7 @@ _CANCELLED = 1e-4
 _NUMERIC: dict[str, Callable[..., Array]] = {}
 
 
-def _define(name: str, numeric: Callable[..., Array], *slopes: Any) -> Any:
+def _special_function(name: str, numeric: Callable[..., Array], *slopes: Any) -> Any:
     """A function with a derivative for each argument. None asks for a numerical one."""
 
     def by_differences(index: int) -> Any:
@@ -28,7 +28,7 @@ def _define(name: str, numeric: Callable[..., Array], *slopes: Any) -> Any:
             ]
             return differences.first_derivative(np.array(values), step)
 
-        return _define(f"{name}_slope{index}", slope)
+        return _special_function(f"{name}_slope{index}", slope)
 
     rules = [by_differences(index) if rule is None else rule for index, rule in enumerate(slopes)]
 
@@ -64,34 +64,34 @@ def _log_tail(tail: Callable[..., Array], other: Callable[..., Array]) -> Callab
 
 
 # Each logarithm is of an absolute value.
-Log: Any = _define("Log", lambda u: np.log(np.abs(u)), lambda u: 1 / u)
-Log1p: Any = _define(
+Log: Any = _special_function("Log", lambda u: np.log(np.abs(u)), lambda u: 1 / u)
+Log1p: Any = _special_function(
     "Log1p", lambda u: np.log1p(np.where(u < -1, -2 - u, u)), lambda u: 1 / (1 + u)
 )
-Expm1: Any = _define("Expm1", np.expm1, sp.exp)
-Expit: Any = _define("Expit", special.expit, lambda u: Expit(u) * Expit(-u))
-Softplus: Any = _define("Softplus", lambda u: np.logaddexp(0.0, u), Expit)
+Expm1: Any = _special_function("Expm1", np.expm1, sp.exp)
+Expit: Any = _special_function("Expit", special.expit, lambda u: Expit(u) * Expit(-u))
+Softplus: Any = _special_function("Softplus", lambda u: np.logaddexp(0.0, u), Expit)
 # 1 / (1 - exp(-u)), the slope of log |1 - exp(u)|.
-_Pole: Any = _define("Pole", lambda u: -1 / np.expm1(-u), lambda u: _Pole(u) * _Pole(-u))
-Log1mExp: Any = _define("Log1mExp", _log1mexp, _Pole)
-LogAddExp: Any = _define(
+_Pole: Any = _special_function("Pole", lambda u: -1 / np.expm1(-u), lambda u: _Pole(u) * _Pole(-u))
+Log1mExp: Any = _special_function("Log1mExp", _log1mexp, _Pole)
+LogAddExp: Any = _special_function(
     "LogAddExp", np.logaddexp, lambda a, b: Expit(a - b), lambda a, b: Expit(b - a)
 )
-_Mills: Any = _define(
+_Mills: Any = _special_function(
     "Mills",
     lambda z: np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2)),
     lambda z: -_Mills(z) * (z + _Mills(z)),
 )
-LogNormal: Any = _define("LogNormal", special.log_ndtr, _Mills)
+LogNormal: Any = _special_function("LogNormal", special.log_ndtr, _Mills)
 # pi / 2 + atan(u)
-Angle: Any = _define("Angle", lambda u: np.arctan2(1.0, -u), lambda u: 1 / (1 + u**2))
-LogGammaP: Any = _define(
+Angle: Any = _special_function("Angle", lambda u: np.arctan2(1.0, -u), lambda u: 1 / (1 + u**2))
+LogGammaP: Any = _special_function(
     "LogGammaP",
     _log_tail(special.gammainc, special.gammaincc),
     None,
     lambda a, u: sp.exp(_gamma_kernel(a, u) - LogGammaP(a, u)),
 )
-LogBetaP: Any = _define(
+LogBetaP: Any = _special_function(
     "LogBetaP",
     _log_tail(special.betainc, special.betaincc),
     None,
@@ -99,7 +99,7 @@ LogBetaP: Any = _define(
     lambda a, b, u: sp.exp(_beta_kernel(a, b, u) - LogBetaP(a, b, u)),
 )
 # A sum and the size of its terms: the sum, or NaN if it has cancelled.
-Guarded: Any = _define(
+Guarded: Any = _special_function(
     "Guarded",
     lambda total, size: np.where(np.abs(total) < _CANCELLED * size, np.nan, total),
     lambda *_: sp.S.One,

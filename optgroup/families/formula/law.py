@@ -11,8 +11,9 @@ from optgroup.arrays import Array, quiet
 from optgroup.families.formula.checks import Checker, fixed_ends, linear_roots
 from optgroup.families.formula.functions import compiled
 from optgroup.families.formula.logs import in_pieces
-from optgroup.families.formula.numerics import integrated_tail, newton_quantile, roles
-from optgroup.families.formula.terms import DENSITY, TAILS, Terms, symmetric
+from optgroup.families.formula.numerics import integrated_tail, roles
+from optgroup.families.formula.terms import DENSITY, TAILS, FormulaTerms, symmetric
+from optgroup.families.inversion import newton_quantile
 from optgroup.families.law import (
     DensityTerms,
     Free,
@@ -119,9 +120,9 @@ class FormulaLaw(NumericalLaw):
         return hash(self.formula)
 
     @cached_property
-    def _terms(self) -> Terms:
+    def _terms(self) -> FormulaTerms:
         f = self.formula
-        return Terms(f.cdf, f.x, f.params, f.ranges, f.support)
+        return FormulaTerms(f.cdf, f.x, f.params, f.ranges, f.support)
 
     def _checked(self, coords: Array) -> Array:
         """The parameters' values, or NaN where they give no CDF."""
@@ -152,7 +153,9 @@ class FormulaLaw(NumericalLaw):
         if lost.any():
             lost &= np.isfinite(values).all(axis=0) & np.isfinite(x)
             point, *local = (np.broadcast_to(v, shape)[lost] for v in (x, lower, upper, *values))
-            rows[:, :, lost] = self._mended(rows[:, :, lost], point, np.array(local), free)
+            rows[:, :, lost] = self._repair_cancelled(
+                rows[:, :, lost], point, np.array(local), free
+            )
         for side, outside in enumerate((below, above)):
             if outside.any():
                 rows[:, :, outside] = 0.0
@@ -161,7 +164,7 @@ class FormulaLaw(NumericalLaw):
             rows = np.where(np.isnan(values[0]), np.nan, rows)
         return rows, not lost.any()
 
-    def _mended(self, rows: Array, x: Array, local: Array, free: Free) -> Array:
+    def _repair_cancelled(self, rows: Array, x: Array, local: Array, free: Free) -> Array:
         """Integrate the density for the smaller tail, where its formula cancels or underflows."""
         ends, values = local[:2], local[2:]
         plain = self._plain.cdf(x, *values)
@@ -196,9 +199,13 @@ class FormulaLaw(NumericalLaw):
 
         def hessian(weights: Array) -> Array:
             i, j = np.triu_indices(len(free))
-            bends = np.where(left, *np.split(second(x, *values), 2)) + slopes[i] * slopes[j]
-            bends = np.where(vanishing, 0.0, tail * bends)
-            return symmetric(np.array([column_dot(weights, bend) for bend in bends]), len(free))
+            second_derivatives = (
+                np.where(left, *np.split(second(x, *values), 2)) + slopes[i] * slopes[j]
+            )
+            second_derivatives = np.where(vanishing, 0.0, tail * second_derivatives)
+            return symmetric(
+                np.array([column_dot(weights, entry) for entry in second_derivatives]), len(free)
+            )
 
         return TailTerms(cdf, sf, gradient, hessian)
 
@@ -220,8 +227,10 @@ class FormulaLaw(NumericalLaw):
             return DensityTerms(value, rows[1:])
 
         def hessian(weights: Array) -> Array:
-            bends = second(x, *values)
-            return symmetric(np.array([weighted_sum(weights, bend) for bend in bends]), len(free))
+            second_derivatives = second(x, *values)
+            return symmetric(
+                np.array([weighted_sum(weights, entry) for entry in second_derivatives]), len(free)
+            )
 
         return DensityTerms(value, rows[1:], hessian)
 

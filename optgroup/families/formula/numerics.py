@@ -1,4 +1,4 @@
-"""What a formula's algebra may not give: cancelled tails, quantiles, and its parameters' roles."""
+"""What a formula's algebra may not give: cancelled tails, and its parameters' roles."""
 
 from collections.abc import Sequence
 
@@ -7,27 +7,25 @@ from scipy import special
 
 from optgroup.arrays import Array
 from optgroup.families.formula.checks import Candidate
-from optgroup.families.formula.terms import DENSITY, Terms
+from optgroup.families.formula.terms import DENSITY, FormulaTerms
 from optgroup.families.inversion import invert
-from optgroup.families.law import Free, Law
+from optgroup.families.law import Free
 from optgroup.families.ranges import Range
 
 # The double exponential rule on (0, inf).
 _STEP = 1 / 12
 _GRID = np.arange(-3.8, 4.6, _STEP)[:, None]
-_NODES = np.exp(np.pi / 2 * np.sinh(_GRID))
-_LOG_WEIGHTS = np.log(_STEP * np.pi / 2 * np.cosh(_GRID) * _NODES)
-_TABLE = np.linspace(-40, 40, 161)
-_NEWTON_STEPS = 6
+_TAIL_NODES = np.exp(np.pi / 2 * np.sinh(_GRID))
+_LOG_WEIGHTS = np.log(_STEP * np.pi / 2 * np.cosh(_GRID) * _TAIL_NODES)
 
 
-def integrated_tail(terms: Terms, x: Array, end: Array, values: Array, free: Free) -> Array:
+def integrated_tail(terms: FormulaTerms, x: Array, end: Array, values: Array, free: Free) -> Array:
     """The log probability between each x and an end of the support, then its gradient."""
     room, bounded = end - x, np.isfinite(end)
     decay = np.abs(terms.density_slope(x, *values)[0])
     reach = np.fmin(1 / decay, np.abs(room))
     # Towards a finite end, the distance to it shrinks by the factor 1 + steps.
-    steps = _NODES * np.where(bounded, reach / np.abs(room), reach)
+    steps = _TAIL_NODES * np.where(bounded, reach / np.abs(room), reach)
     points = np.where(bounded, end - room / (1 + steps), x + np.sign(room) * steps)
     log_weights = _LOG_WEIGHTS + np.log(reach) - np.where(bounded, 2 * np.log1p(steps), 0.0)
     rows = terms.first(DENSITY, free)(points, *values)
@@ -43,42 +41,6 @@ def integrated_tail(terms: Terms, x: Array, end: Array, values: Array, free: Fre
         carried = np.where(room < 0, -speeds[0], speeds[1]) * at_end
         gradient += np.where(np.isfinite(carried), carried, 0.0)
     return np.concatenate([[top + np.log(total)], gradient])
-
-
-def newton_quantile(law: Law, guess: Array, logits: Array, coords: Array) -> Array:
-    """The points whose CDF has these logits. A guess that is NaN or wrong costs only time."""
-
-    def logit(x: Array, members: Array) -> Array:
-        below, above = law.log_tails(x, members)
-        return below - above
-
-    lower, upper = law.support(coords)
-    x, wanted = guess, np.isfinite(logits)
-    if np.isnan(x).all() and coords[0].size == 1 and x.size > 4 * len(_TABLE):
-        member = coords.reshape(-1)
-        table = invert(lambda t: logit(t, member), _TABLE, *law.support(member))
-        x = np.interp(logits, _TABLE, table) + np.zeros(x.shape)
-    for _ in range(_NEWTON_STEPS):
-        settled = np.zeros(x.shape, dtype=bool)
-        if np.isnan(x).all():
-            break
-        below, above = law.log_tails(x, coords)
-        gap = below - above - logits
-        settled = np.abs(gap) < 1e-13 * np.maximum(np.abs(logits), 10)
-        if (settled | ~wanted).all():
-            return x
-        step = gap * np.exp(below + above - law.log_density(x, coords))
-        settled |= (np.abs(step) < 4e-16 * np.abs(x)) & (np.abs(gap) < 0.1)
-        x = np.where(settled, x, x - step)
-        if (settled | ~wanted).all():
-            return x
-    left = ~settled & wanted
-    target, low, high, *rows = (
-        np.broadcast_to(v, x.shape)[left] for v in (logits, lower, upper, *coords)
-    )
-    x, members = np.array(x), np.array(rows)
-    x[left] = invert(lambda t: logit(t, members), target, low, high)
-    return x
 
 
 def roles(

@@ -29,7 +29,7 @@ def _between(lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
     return upper - size if lower == -sp.oo else (lower + upper * size) / (1 + size)
 
 
-class Terms:
+class FormulaTerms:
     """Each compiled function takes x and the parameters' values."""
 
     def __init__(

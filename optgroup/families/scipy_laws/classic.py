@@ -16,14 +16,11 @@ from scipy import special
 from optgroup.arrays import Array, quiet
 from optgroup.errors import InputError
 from optgroup.families.builtin import built_in
+from optgroup.families.inversion import bracketed_quantile
 from optgroup.families.law import Free, Law
 from optgroup.families.numerical import NumericalLaw
 from optgroup.families.ranges import Range, positive
-from optgroup.families.scipy_laws.gaps import (
-    extreme_value_log_density,
-    integrated_tails,
-    solved_quantile,
-)
+from optgroup.families.scipy_laws.gaps import extreme_value_log_density, integrated_tails
 from optgroup.families.triangular_fit import triangular_estimate
 
 # The standard points, from the shapes, at which the density has a corner or a cusp.
@@ -141,8 +138,12 @@ class ClassicLaw(NumericalLaw):
             return lambda *arguments: self._standard_tails(*arguments)[name == "_sf"]
         if name in ("_ppf", "_isf") and not self._has_quantile:
             sign = 1 if name == "_ppf" else -1
-            return lambda tail, *shapes: solved_quantile(
-                self.distribution, self._standard_tails, sign * special.logit(tail), *shapes
+            return lambda tail, *shapes: bracketed_quantile(
+                self._standard_tails,
+                self.distribution._pdf,
+                self.distribution._get_support(*shapes),
+                sign * special.logit(tail),
+                *shapes,
             )
         method: Callable[..., Array] = getattr(self.distribution, name)
         return method

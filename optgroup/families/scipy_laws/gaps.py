@@ -1,18 +1,14 @@
-"""Tails and quantiles for a classic SciPy distribution that defines none.
+"""Tails for a classic SciPy distribution that defines none.
 
 SciPy fills these gaps one point at a time; here all the points are done together. Arguments are
 one-dimensional arrays of one length, on the distribution's standard scale.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from optgroup.arrays import Array
-
-Tails = Callable[..., tuple[Array, Array]]
 
 
 def integrated_tails(distribution: Any, z: Array, *shapes: Array) -> tuple[Array, Array]:
@@ -35,43 +31,6 @@ def integrated_tails(distribution: Any, z: Array, *shapes: Array) -> tuple[Array
         cdf[doubtful] = distribution._cdf(z[doubtful], *(s[doubtful] for s in shapes))
         sf[doubtful] = 1 - cdf[doubtful]
     return np.where(cdf < sf, cdf, 1 - sf), np.where(cdf < sf, 1 - cdf, sf)
-
-
-def solved_quantile(distribution: Any, tails: Tails, logits: Array, *shapes: Array) -> Array:
-    """Newton's method within a bracket, on axes that make a tail nearly a straight line."""
-    ends = [np.broadcast_to(end, logits.shape) for end in distribution._get_support(*shapes)]
-    u, reach = np.zeros_like(logits), np.ones_like(logits)
-    low, high = np.full_like(u, -np.inf), np.full_like(u, np.inf)
-    going = np.arange(len(u))
-    for _ in range(100):
-        here, values = u[going], [shape[going] for shape in shapes]
-        z, stretch = _point(here, ends[0][going], ends[1][going])
-        cdf, sf = np.clip(tails(z, *values), 0, 1)
-        miss = np.log(cdf) - np.log(sf) - logits[going]
-        below = np.where(np.isnan(miss), here < 0, miss < 0)
-        a = low[going] = np.where(below, here, low[going])
-        b = high[going] = np.where(below, high[going], here)
-        step = -miss * cdf * sf / (distribution._pdf(z, *values) * stretch)
-        inside = (here + step >= a) & (here + step <= b) & (np.abs(step) <= reach[going])
-        outward = here + np.where(below, 1, -1) * reach[going]
-        u[going] = np.where(inside, here + step, np.where(b - a < np.inf, (a + b) / 2, outward))
-        reach[going] *= np.where(b - a < np.inf, 1, 2)
-        going = going[~(inside & (np.abs(miss) < 1e-7)) & (b - a > 1e-12)]
-        if not going.size:
-            break
-    return _point(u, *ends)[0]
-
-
-def _point(u: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The point of the support that stands for a real u, and its derivative."""
-    share, width = special.expit(u), upper - lower
-    cases = [np.isfinite(width), np.isfinite(lower), np.isfinite(upper)]
-    return (
-        np.select(
-            cases, [lower + width * share, lower + np.exp(u), upper - np.exp(-u)], np.sinh(u)
-        ),
-        np.select(cases, [width * share * special.expit(-u), np.exp(u), np.exp(-u)], np.cosh(u)),
-    )
 
 
 def extreme_value_log_density(z: Array, c: Array) -> Array:
