@@ -12,6 +12,7 @@ from optgroup.cli import files, options, output
 from optgroup.curves.squares.cdf import CdfFit
 from optgroup.curves.squares.groups import GroupFits, Randomization, labelled
 from optgroup.curves.squares.intervals import CURVE_INTERVALS, Prediction
+from optgroup.errors import is_kind
 from optgroup.estimation.uncertainty.results import ParameterIntervals
 from optgroup.report import Summary, Table
 
@@ -172,7 +173,7 @@ def command(
         )
     except og.InputError as error:
         # Groups that were run together look like a P that falls.
-        hints = [note for note in files.notes() if "--group" in note and error.kind == "falling"]
+        hints = [n for n in files.notes() if is_kind(n, "groups") and error.kind == "falling"]
         raise og.InputError(". ".join([str(error), *hints])) from None
     drawing: dict[str, Any] = {"rng": seed}
     drawing |= {} if simulations is None else {"simulations": simulations}

@@ -43,9 +43,8 @@ class DistributionEstimate(Estimate[Observations]):
     def likelihood(self, data: Observations) -> Likelihood:
         return Likelihood(self.model, data)
 
-    @property
-    def size(self) -> float:
-        return float(self.data.total[0])
+    def size(self, data: Observations) -> Array:
+        return data.total
 
     @property
     def footprint(self) -> int:
@@ -85,7 +84,7 @@ class DistributionEstimate(Estimate[Observations]):
         profile = Profile(
             problem=self.likelihood(self.data),
             best=self.point,
-            size=self.size,
+            size=float(self.size(self.data)[0]),
             targets=targets,
             by_value=Likelihood(self.model, self.data, differentiated=False),
             held=None if targets.function else self._closed_profile(),

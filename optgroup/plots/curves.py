@@ -11,7 +11,6 @@ from matplotlib.ticker import MaxNLocator
 from optgroup.arrays import Array
 from optgroup.curves.counts.fitted import CountFit
 from optgroup.curves.models.covariates import covariate_rows
-from optgroup.curves.models.function import Function
 from optgroup.curves.squares.cdf import CdfFit
 from optgroup.curves.squares.fitted import CurveFit
 from optgroup.curves.squares.groups import GroupFits
@@ -124,7 +123,7 @@ def draw_counts(fit: CountFit, ax: Axes) -> None:
     model, data = fit._state.estimator.model, fit._state.data
     exposure, rows = data.exposure[:, 0], len(fit.observed)
     observed, fitted = fit.observed / exposure, fit.expected / exposure
-    covariates = covariate_rows(model.x, rows) if isinstance(model, Function) else np.empty((0, 0))
+    covariates = model.covariates()
     label, scale = style.values_text(fit.params), Scale(False)
     if len(covariates) == 1:
         x, name = covariates[0], "x"

@@ -14,7 +14,7 @@ def draw_quantal(fit: QuantalFit, ax: Axes) -> None:
     if fit.dose.ndim == 2:
         _draw_joint(fit, ax)
         return
-    scale, shares = Scale(fit._curve.law.domain[0] == 0), fit.responded / fit.tested
+    scale, shares = Scale(fit._state.curve.law.domain[0] == 0), fit.responded / fit.tested
     control = np.isinf(scale.position(fit.dose))
     given = fit.dose[~control]
     ends = scale.widened(np.array([given.min(), given.max()]), 0.1)
@@ -54,7 +54,7 @@ def _label_control(ax: Axes, place: float, doses: Array) -> None:
 
 def _draw_joint(fit: QuantalFit, ax: Axes) -> None:
     """The fitted surface, and the observed shares in the same colours."""
-    positive = fit._curve.law.domain[0] == 0
+    positive = fit._state.curve.law.domain[0] == 0
     axes, places, labels = [], [], []
     for number, doses in enumerate(fit.dose.T, 1):
         absent = np.isinf(doses)

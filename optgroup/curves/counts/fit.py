@@ -9,20 +9,20 @@ from numpy.typing import ArrayLike
 
 from optgroup.arrays import as_choice, quiet
 from optgroup.curves.counts.data import Counts, as_counts
-from optgroup.curves.counts.estimator import MINIMIZED, CountEstimator
+from optgroup.curves.counts.estimator import CountEstimator
 from optgroup.curves.counts.fitted import CountFit
 from optgroup.curves.counts.fitting import CountEstimate
-from optgroup.curves.counts.linear import Linear
+from optgroup.curves.counts.linear import LinearModel
 from optgroup.curves.counts.messages import no_estimate, notes_on, refuse_impossible
 from optgroup.curves.counts.nonlinear import FunctionModel
-from optgroup.curves.counts.problem import CountModel, measured
+from optgroup.curves.counts.problem import CountModel
 from optgroup.curves.counts.systematic import Systematic, SystematicLike
 from optgroup.curves.models.covariates import as_covariates
-from optgroup.curves.models.function import Function, Start
+from optgroup.curves.models.function import Start
 from optgroup.curves.models.parameters import Bounds
+from optgroup.curves.responses import MINIMIZED
 from optgroup.errors import InputError
-from optgroup.estimation.uncertainty.fit_result import batch_first
-from optgroup.solver.matrices import diagonal
+from optgroup.estimation.uncertainty.fit_result import batch_first, named_estimates
 
 
 @quiet
@@ -63,13 +63,13 @@ def fit_counts(
     best = estimator(data)
     if not (batch or best.found[0]):
         raise no_estimate(curve, data, best)
-    if isinstance(curve, Function) and best.found.any():
+    if best.found.any():
         curve.calibrate(best.point[:, np.argmax(best.found)])
     covariance = estimator.covariance(data, best, expected)
     point = np.where(best.found, best.point, np.nan)
     if best.pinned.any():
         # The edge is met only to rounding, which should not pass for an estimate's digits.
-        noise = np.abs(point) < 1e-11 * measured(curve, point, data).units
+        noise = np.abs(point) < 1e-11 * curve.measure(point, data).units
         allowed = (curve.lower <= 0) & (curve.upper >= 0)
         point = np.where(noise & allowed[:, None] & best.pinned.any(axis=0), 0.0, point)
     best = best._replace(point=point)
@@ -103,7 +103,7 @@ def _as_model(
     elif start is not None:
         raise InputError("a design matrix needs no starting values; leave start out")
     else:
-        curve = Linear(model, rows, known, bounds)
+        curve = LinearModel(model, rows, known, bounds)
         if x is not None:
             as_covariates(x, rows)
     if used.sum() < max(len(curve.names), 1):
@@ -111,7 +111,7 @@ def _as_model(
             f"{used.sum()} rows with data are too few for the parameters "
             f"{', '.join(curve.all_names)}; add rows, or fix some with known"
         )
-    if isinstance(curve, Linear) and curve.names:
+    if curve.names:
         curve.refuse_dependent(used)
     return curve
 
@@ -127,17 +127,16 @@ def _count_result(state: CountEstimate) -> CountFit:
         loglik = deviance = np.full(len(blank), np.nan)
     residuals = np.where(data.counts == expected, 0.0, (data.counts - expected) / np.sqrt(variance))
     # A row that can only have one count tells nothing, and is no degree of freedom.
-    moved = (measured(model, point, data).slopes * data.exposure != 0).any(axis=0)
+    moved = (model.measure(point, data).slopes * data.exposure != 0).any(axis=0)
     df = np.maximum(((variance != 0) | moved).sum(axis=0) - len(model.names), 0)
     shaped, params = partial(batch_first, batch=state.batch), model.params(point)
-    errors = np.sqrt(diagonal(covariance))
     return CountFit(
         response="poisson" if data.trials is None else "binomial",
         method=estimator.method,
         params={
             name: shaped(np.broadcast_to(value, blank.shape)) for name, value in params.items()
         },
-        stderr={name: shaped(row) for name, row in zip(model.names, errors, strict=True)},
+        stderr=named_estimates(state)[1],
         estimate=model.names,
         cov=shaped(covariance),
         loglik=shaped(loglik * blank),

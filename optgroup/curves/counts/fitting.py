@@ -8,7 +8,7 @@ import numpy as np
 from optgroup.arrays import Array
 from optgroup.curves.counts.data import Counts
 from optgroup.curves.counts.estimator import CountEstimator
-from optgroup.curves.counts.problem import Minimum, measured, minimum
+from optgroup.curves.counts.problem import Minimum, minimum
 from optgroup.curves.goodness import Tested
 from optgroup.errors import EstimationError, InputError
 from optgroup.estimation.uncertainty.bootstrap import skewness_acceleration
@@ -43,9 +43,8 @@ class CountEstimate(Estimate[Counts]):
     def draw(self, width: int, rng: np.random.Generator) -> Counts:
         return self.estimator.drawn(self.data, self.point, width, rng)
 
-    @property
-    def size(self) -> float:
-        return float(self.data.size[0])
+    def size(self, data: Counts) -> Array:
+        return data.size
 
     @property
     def footprint(self) -> int:
@@ -102,11 +101,11 @@ class CountEstimate(Estimate[Counts]):
                 )
             return point
 
-        profile = Profile(self.likelihood(data), best, self.size, targets, held=held)
+        profile = Profile(self.likelihood(data), best, float(data.size[0]), targets, held=held)
         lower, upper, unfinished = profile_limits(profile, errors, level)
         limits, reasons, notes = np.hstack([lower, upper]), iter(unfinished), []
         ceiling = profile.objective(best)[0] + critical_value(level) ** 2 / (2 * profile.size)
-        units = measured(model, best, data).units
+        units = model.measure(best, data).units
         for row, side in np.argwhere(~np.isfinite(limits)):
             bound, reason = (model.lower, model.upper)[side][row], next(reasons)
             aim = (
@@ -142,7 +141,7 @@ class CountEstimate(Estimate[Counts]):
 
     def acceleration(self, targets: Targets, request: Request) -> Array:
         estimator, data, point = self.estimator, self.data, self.point
-        slopes = (measured(estimator.model, point, data).slopes * data.exposure)[..., 0]
+        slopes = (estimator.model.measure(point, data).slopes * data.exposure)[..., 0]
         weights, values = estimator.weights(data, point), estimator.values(data, point)
         scores = slopes @ weights[0] if weights.ndim == 3 else slopes * weights[:, 0]
         directions = np.nan_to_num(self.covariance[..., 0])

@@ -4,31 +4,14 @@ import numpy as np
 from scipy import special
 
 from optgroup.curves.counts.fitting import CountEstimate
-from optgroup.curves.counts.linear import Linear
-from optgroup.curves.models.covariates import covariate_rows
-from optgroup.curves.models.function import Function
 from optgroup.estimation.uncertainty.results import Inference
 from optgroup.estimation.uncertainty.targets import critical_value
-from optgroup.report import in_brackets
 
 
 def count_prediction(state: CountEstimate, x: object, level: float) -> Inference:
     """The model at `x`, with Wald limits on the log of a mean or the logit of a probability."""
     model, best = state.estimator.model, state.best
-    point = np.where(best.found, best.point, np.nan)
-    if isinstance(model, Linear):
-        values, slopes = model.at(x, point)
-        names = [f"(row {row})" for row in range(len(values))]
-    else:
-        near = best.point[:, np.argmax(best.found)] if best.found.any() else model.start
-        there = Function(
-            model.model, x, None, start=model.params(near), known=model.known, bounds=model.windows
-        )
-        values, slopes = (
-            there.values(point),
-            there.measure(np.where(best.found, point, near[:, None]))[1],
-        )
-        names = [in_brackets(row) for row in covariate_rows(there.x, len(values)).T]
+    values, slopes, names = model.predict(x, best.point, best.found)
     error = np.sqrt(np.einsum("ik...,ij...,jk...->k...", slopes, state.covariance, slopes))
     reach = np.multiply.outer([-1, 1], critical_value(level) * error)
     if state.data.trials is None:

@@ -20,9 +20,8 @@ from optgroup.curves.quantal.estimating import (
 from optgroup.curves.quantal.estimating import estimate as solve
 from optgroup.curves.quantal.fitted import LackOfFit, QuantalFit
 from optgroup.curves.quantal.fitting import QuantalEstimate
-from optgroup.curves.quantal.line import Line
 from optgroup.curves.quantal.notes import design_notes, quantal_cautions
-from optgroup.curves.quantal.objective import METHODS, Objective
+from optgroup.curves.quantal.objective import METHODS, QuantalObjective
 from optgroup.curves.responses import binomial_log_terms, binomial_loglik
 from optgroup.errors import InputError
 from optgroup.estimation.uncertainty.fit_result import batch_first
@@ -68,7 +67,7 @@ def fit_quantal(
     point, found = solve(curve, assay, method)
     if not (batch or found[0]):
         raise failure(curve, assay, method)
-    objective = Objective(curve, informative(curve, assay), method)
+    objective = QuantalObjective(curve, informative(curve, assay), method)
     terms = curve.terms(objective.assay.dose, point)
     covariance = np.where(found, objective.covariance(point, terms, observed), np.nan)
     state = QuantalEstimate(
@@ -100,7 +99,7 @@ def _quantal_result(state: QuantalEstimate, assay: Assay, terms: LogitTerms) -> 
     numbers |= dict(zip(names, map(blanked, values), strict=True))
     errors = dict(zip(names, map(blanked, np.sqrt(diagonal(natural))), strict=True))
     free = tuple(name for name in curve.names if name in names)
-    line, line_errors = (numbers, errors) if isinstance(curve, Line) else ({}, {})
+    line, line_errors = (numbers, errors) if curve.line_names else ({}, {})
 
     # A control row is fitted exactly, and counts in no test.
     inside, used = curve.side(dose) == 0, state.data

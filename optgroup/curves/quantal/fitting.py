@@ -10,7 +10,7 @@ from optgroup.curves.goodness import Tested
 from optgroup.curves.quantal.assay import Assay
 from optgroup.curves.quantal.curve import DoseCurve
 from optgroup.curves.quantal.estimating import estimate
-from optgroup.curves.quantal.objective import Objective, binomial_variance
+from optgroup.curves.quantal.objective import QuantalObjective, binomial_variance
 from optgroup.curves.responses import binomial_log_terms
 from optgroup.estimation.uncertainty.bootstrap import skewness_acceleration
 from optgroup.estimation.uncertainty.estimate import Estimate, Request
@@ -35,15 +35,14 @@ class QuantalEstimate(Estimate[Assay]):
     def solve(self, data: Assay) -> Array:
         return estimate(self.curve, data, self.method).point
 
-    def likelihood(self, data: Assay) -> Objective:
-        return Objective(self.curve, data, "mle")
+    def likelihood(self, data: Assay) -> QuantalObjective:
+        return QuantalObjective(self.curve, data, "mle")
 
     def draw(self, width: int, rng: np.random.Generator) -> Assay:
         return simulated(self.curve, self.data, self.point, width, rng)
 
-    @property
-    def size(self) -> float:
-        return float(self.data.tested.sum())
+    def size(self, data: Assay) -> Array:
+        return data.tested.sum(axis=0)
 
     @property
     def footprint(self) -> int:

@@ -4,13 +4,10 @@ import numpy as np
 
 from optgroup.arrays import Array
 from optgroup.curves.quantal.fitting import QuantalEstimate
-from optgroup.curves.quantal.line import Line
-from optgroup.errors import InputError
 from optgroup.estimation.uncertainty.estimate import Request
 from optgroup.estimation.uncertainty.results import Inference
 from optgroup.estimation.uncertainty.targets import Limits, Targets, critical_value
 from optgroup.report import in_brackets
-from optgroup.solver.matrices import sandwich
 
 DOSE_METHODS = ("delta", "fieller", "profile", "bootstrap")
 
@@ -29,21 +26,9 @@ def dose_intervals(state: QuantalEstimate, shares: Array, request: Request) -> I
 def _fieller_limits(
     state: QuantalEstimate, targets: Targets, shares: Array, level: float
 ) -> Limits:
-    """The u at which (a + b u - z)^2 is at most c^2 Var(a + b u) (Fieller, 1954)."""
-    line = state.curve
-    if not isinstance(line, Line):
-        raise InputError(
-            f"Fieller's limits need an intercept and a slope, which the {line.name} family does "
-            "not have; use the method profile"
-        )
-    a, b = line.coefficients(state.point)
-    (aa, ab), (_, bb) = critical_value(level) ** 2 * sandwich(line.span, state.covariance)
-    gap = a - line.base.quantile(shares, 1 - shares)[:, None]
-    leading, middle = b * b - bb, gap * b - ab
-    # middle^2 - leading (gap^2 - aa), with the terms that cancel left out.
-    root = np.sqrt(b * b * aa - 2 * gap * b * ab + gap**2 * bb + ab**2 - aa * bb)
-    ends = line.centre + line.spread * (np.array([-root, root]) - middle) / leading
-    unbounded = leading <= 0
+    """Fieller's (1954) limits, or the whole range of doses where his set is unbounded."""
+    scaled = critical_value(level) ** 2 * state.covariance
+    ends, unbounded = state.curve.fieller_limits(state.point, scaled, shares)
     notes: tuple[str, ...] = ()
     if state.batch and unbounded.any():
         notes = (f"Fieller's set is unbounded for {unbounded.sum()} of the data sets.",)

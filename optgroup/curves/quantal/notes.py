@@ -4,7 +4,6 @@ import numpy as np
 
 from optgroup.curves.quantal.curve import LogitTerms, trend
 from optgroup.curves.quantal.fitting import QuantalEstimate
-from optgroup.curves.quantal.line import Line
 from optgroup.errors import Note
 
 NO_TREND = Note(
@@ -49,7 +48,7 @@ def quantal_cautions(state: QuantalEstimate, terms: LogitTerms, pvalue: float) -
     if assay.dose.ndim == 1 and len(np.unique(assay.dose)) > 1:
         ranks = np.unique(assay.dose, return_inverse=True)[1]
         deviate = (trend(ranks, *assay[1:]) * curve.sign(point))[0]
-        if isinstance(curve, Line) and curve.coefficients(point)[1, 0] == 0:
+        if curve.is_level(point):
             notes.append("The best curve is level, so it gives no tolerance or effective dose.")
         elif curve.size > 1 and abs(deviate) < 1.96:
             notes.append(NO_TREND)

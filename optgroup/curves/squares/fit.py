@@ -32,10 +32,8 @@ class _UserCurve(Function):
         try:
             curve = _UserCurve(self.model, x, rows, size=self.size, **how)
         except InputError as error:
-            cause = str(error).rpartition(";")[0]
-            raise InputError(
-                f"{cause}; give x like the data's, where the model is defined"
-            ) from None
+            remedy = "give x like the data's, where the model is defined"
+            raise InputError.of(error.cause, remedy) from None
         curve._first_start, curve.guessed = self._first_start, self.guessed
         return curve
 

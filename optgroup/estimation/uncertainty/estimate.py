@@ -97,10 +97,9 @@ class Estimate(ABC, Generic[DataT]):
         """`width` data sets from the fitted model."""
         raise NotImplementedError
 
-    @property
-    def size(self) -> float:
-        """The number of observations."""
-        return 1.0
+    def size(self, data: DataT) -> Array:
+        """What `likelihood` divides each data set's objective by, (batch,) or (1,)."""
+        return np.ones(1)
 
     @property
     def footprint(self) -> int:
@@ -116,16 +115,6 @@ class Estimate(ABC, Generic[DataT]):
     @property
     def has_errors(self) -> bool:
         return bool(np.isfinite(self.covariance).all())
-
-    def values_and_errors(self) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The estimated parameters and their standard errors by name, each (batch,)."""
-        targets = self.parameters()
-        values = targets.values(targets.all_at(self.point))
-        stderr = self.errors(targets) * targets.slopes(values)
-        return (
-            dict(zip(targets.names, values, strict=True)),
-            dict(zip(targets.names, stderr, strict=True)),
-        )
 
     def interval(self, targets: Targets, request: Request) -> Inference:
         """Confidence intervals for the targets, by the method requested or that "auto" implies."""
@@ -238,7 +227,8 @@ class Estimate(ABC, Generic[DataT]):
         return wald_limits(targets.all_at(self.point), errors, level)
 
     def profile_limits(self, targets: Targets, errors: Array, level: float) -> Limits:
-        profile = Profile(self.likelihood(self.data), self.point, self.size, targets)
+        size = float(self.size(self.data)[0])
+        profile = Profile(self.likelihood(self.data), self.point, size, targets)
         return profile_limits(profile, errors, level)
 
     def resample(self, width: int, rng: np.random.Generator) -> DataT:
@@ -249,8 +239,8 @@ class Estimate(ABC, Generic[DataT]):
         """BCa's constant for each target: a sixth of its score's skewness, here by simulation."""
 
         def scores(width: int, rng: np.random.Generator) -> Array:
-            problem = self.likelihood(self.draw(width, rng))
-            return -problem.evaluate(np.repeat(self.point, width, axis=1), slice(None)).gradient
+            data, points = self.draw(width, rng), np.repeat(self.point, width, axis=1)
+            return -self.size(data) * self.likelihood(data).evaluate(points, slice(None)).gradient
 
         drawn = replicate(scores, request.simulations, self.footprint, as_generator(request.rng))
         influence = self.influence(targets, drawn)

@@ -129,6 +129,17 @@ class FitResult(Result):
         return Summary(self._title, facts, [self._estimates(), *self._more_tables()], self.notes)
 
 
+def named_estimates(state: Estimate[Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The estimated parameters and their standard errors: floats, or (batch,) arrays."""
+    targets, params, stderr = state.parameters(), {}, {}
+    columns = zip(targets.ranges, targets.all_at(state.point), state.errors(targets), strict=True)
+    for limits, coordinate, error in columns:
+        value = limits.value(coordinate)
+        params[limits.name] = batch_first(value, state.batch)
+        stderr[limits.name] = batch_first(error * limits.slope(value), state.batch)
+    return params, stderr
+
+
 def batch_first(values: Array, batch: bool) -> Any:
     """With the last axis moved to the front, or without it for a single fit."""
     if batch:
