@@ -113,6 +113,23 @@ def as_whole(value: Any, name: str, least: int, most: int) -> int:
     return whole
 
 
+def refuse_invalid_counts(values: Array, name: str) -> None:
+    """Counts may be fractional, but not missing, infinite or negative."""
+    remedy = "every count must be a finite number, so remove or fill in missing values"
+    refuse(~np.isfinite(values), values, name, remedy)
+    refuse(values < 0, values, name, "a count cannot be negative; check the table")
+
+
+def whole_counts(values: Array, name: str, remedy: str, slack: float = 0.0) -> Array:
+    """Counts within `slack` of whole numbers, rounded. They stay floats, of the same shape."""
+    listed = np.atleast_1d(values)
+    refuse_invalid_counts(listed, name)
+    refuse(listed > 2**53, listed, name, "that is too large to be an exact count; check its units")
+    whole = np.rint(listed)
+    refuse(np.abs(listed - whole) > slack, listed, name, remedy)
+    return whole.reshape(values.shape)
+
+
 def as_window(pair: Any, name: str) -> tuple[float, float]:
     """A (lower, upper) pair, in which None is an open end."""
     try:
@@ -128,11 +145,16 @@ def as_window(pair: Any, name: str) -> tuple[float, float]:
     return window
 
 
+def folded(name: object) -> str:
+    """A name without the differences of case and punctuation that do not matter in a choice."""
+    return str(name).strip().lower().replace("-", "_").replace(" ", "_")
+
+
 def as_choice(value: object, choices: Collection[str], name: str) -> str:
     """One of several names, in any letter case."""
     if isinstance(value, str) and value in choices:
         return value
-    key = str(value).strip().lower().replace("-", "_").replace(" ", "_")
+    key = folded(value)
     for choice in choices:
         if key == choice.lower():
             return choice

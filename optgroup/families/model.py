@@ -1,16 +1,17 @@
 """A law with parameter values, and the choice of which of them are free."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from optgroup.arrays import Array, as_floats, as_number, quiet
+from optgroup.arrays import Array, quiet
 from optgroup.errors import InputError
 from optgroup.families.family import FamilyLike, Params, identify
 from optgroup.families.law import Free, Law
 from optgroup.families.messages import checked_member, shown
+from optgroup.families.parameters import parameter_name, parameter_values
 
 Names = str | Iterable[str] | None
 
@@ -74,7 +75,7 @@ class Model:
 def planning_model(family: FamilyLike, params: Params | None, estimate: Names = None) -> Model:
     """The member to plan for: the given values, and the standard member's for the rest."""
     law, frozen = identify(family)
-    given = frozen | _checked(law, params, "params")
+    given = frozen | _given_values(law, params, "params")
     for parameter in law.ranges:
         if parameter.default is None and parameter.name not in given:
             raise InputError(
@@ -94,7 +95,7 @@ def fitting_model(
     law, frozen = identify(family)
     if known is None and estimate is None and not frozen:
         return _usual_model(law)
-    fixed = _checked(law, known, "known")
+    fixed = _given_values(law, known, "known")
     if estimate is not None:
         free = rows_of(law, estimate, "estimate")
     elif frozen and fix_frozen:
@@ -143,11 +144,7 @@ def rows_of(law: Law, names: str | Iterable[str], option: str) -> Free:
         raise InputError(f"{option} must name some of {', '.join(law.names)}, not {shown(names)}")
     wanted = names.replace(",", " ").split() if isinstance(names, str) else list(names)
     for name in wanted:
-        if name not in law.names:
-            raise InputError(
-                f"{option} names {name!r}, which the {law.name} family does not have; "
-                f"its parameters are {', '.join(law.names)}"
-            )
+        parameter_name(name, law.names, option, f"the {law.name} family")
     return tuple(row for row, name in enumerate(law.names) if name in wanted)
 
 
@@ -166,21 +163,7 @@ def _finite_rows(law: Law, free: Free, given: Params, estimate: Names) -> Free:
     return tuple(row for row in free if row not in infinite) or (len(law.names) - 1,)
 
 
-def _checked(law: Law, params: Params | None, option: str) -> dict[str, float]:
+def _given_values(law: Law, params: Params | None, option: str) -> dict[str, float]:
     if params is None:
         return {}
-    if not isinstance(params, Mapping):
-        raise InputError(
-            f"{option} must map names to values, as {{{law.names[-1]!r}: 2.0}}, not {shown(params)}"
-        )
-    checked = {}
-    for row in rows_of(law, params, option):
-        limits = law.ranges[row]
-        value = as_floats(params[limits.name], limits.name)
-        on_limit = value.ndim == 0 and value in (limits.lower, limits.upper)
-        checked[limits.name] = (
-            float(value)
-            if on_limit and (limits.closed if np.isfinite(value) else limits.infinite)
-            else as_number(value, limits.name, limits.lower, limits.upper)
-        )
-    return checked
+    return parameter_values(params, law.ranges, option, f"the {law.name} family")

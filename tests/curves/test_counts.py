@@ -70,12 +70,22 @@ def test_the_variants_are_biased_as_the_paper_says():
         assert estimates.mean() - 20 == pytest.approx(bias, abs=0.12)
 
 
+def plain_l_iwls_steps(counts, best, tolerance):
+    """The steps of the paper's iteration, by SciPy's NNLS, to come within `tolerance` of `best`."""
+    deviations = np.ones(len(counts))
+    for step in range(1, 30):
+        estimate = optimize.nnls(TOY / deviations[:, None], counts / deviations)[0]
+        if (np.abs(estimate - best) <= tolerance).all():
+            return step
+        deviations = np.sqrt(np.maximum(TOY @ estimate, 1e-12))
+    return np.nan  # It can oscillate for ever.
+
+
 @pytest.mark.parametrize("seed", range(5))
-def test_the_toy_always_converges_in_few_steps(seed):
+def test_the_toy_always_converges_as_fast_as_l_iwls(seed):
     counts = toys(seed)
     fitted = og.fit_counts(TOY, None, counts)
     assert fitted.converged.all()
-    assert np.median(fitted.iterations) <= 6
     # The Kuhn-Tucker conditions, which are sufficient as the likelihood is concave.
     best = point(fitted).T
     score = (np.divide(counts, best @ TOY.T, where=counts > 0, out=0.0 * counts) - 1) @ TOY
@@ -91,15 +101,20 @@ def test_the_toy_always_converges_in_few_steps(seed):
         needed[columns] += (np.abs(points.T - best[columns]) > 1e-3 * errors).any(axis=1)
 
     with np.errstate(all="ignore"):
-        fitted._fitting.estimator(as_counts(counts, None)[0], trace=trace)
-    assert np.median(needed) <= 6
-    assert needed.mean() <= 4.8
+        fitted._state.estimator(as_counts(counts, None)[0], trace=trace)
+    rough, fine = (
+        [plain_l_iwls_steps(*table, share * errors) for table in zip(counts, best, strict=True)]
+        for share in (1e-3, 1e-5)
+    )
+    assert np.median(needed) <= np.nanmedian(rough)
+    assert needed.mean() <= 0.8 * np.nanmean(rough)  # Newton's steps spare it the slow cases.
+    assert np.median(fitted.iterations) <= np.nanmedian(fine)
 
 
 def test_the_first_steps_are_those_of_l_iwls():
     fitted, seen = og.fit_counts(TOY, None, SOME), []
     with np.errstate(all="ignore"):
-        fitted._fitting.estimator(fitted._fitting.data, trace=lambda _, at, __: seen.append(at))
+        fitted._state.estimator(fitted._state.data, trace=lambda _, at, __: seen.append(at))
     deviations = np.ones(10)
     for step in seen[:3]:
         expected = optimize.nnls(TOY / deviations[:, None], SOME / deviations)[0]
@@ -377,7 +392,7 @@ def test_a_batch_equals_its_tables_and_results_travel():
         ({"model": parabola, "x": None}, "x is None"),
         ({"x": X[:5]}, "x has shape"),
         ({"start": [1, 1]}, "no starting values"),
-        ({"known": {"p2": 1}}, "unknown parameter in known"),
+        ({"known": {"p2": 1}}, "known names 'p2', which the model does not have"),
         ({"bounds": {"p0": (2, 1)}}, "lower < upper"),
         ({"method": "ols"}, "unknown method"),
         ({"systematic": X}, "10 by 10"),

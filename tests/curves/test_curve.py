@@ -221,7 +221,7 @@ def test_a_result_pickles_and_exports():
         (lambda x, *c: x, {}, "start must name"),
         ("a * x", {}, "must be a function"),
         (decay, {"start": [1, 2, 3]}, "3 values for the parameters a, k"),
-        (decay, {"known": {"z": 1}}, "unknown parameter in known 'z'"),
+        (decay, {"known": {"z": 1}}, "known names 'z', which the model does not have"),
         (decay, {"start": {"k": 5}, "bounds": {"k": (0, 1)}}, "k = 5 is outside"),
         (decay, {"weights": X}, "0 at index 0"),
         (decay, {"weights": [1, 2]}, "2 values for 30 rows"),

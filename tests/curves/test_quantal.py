@@ -277,7 +277,7 @@ def test_separation_of_two_treatments():
         ({"known": {"slope": 1, "scale": 1}}, "set each other"),
         ({"known": {"slope": 0}}, "slope of 0"),
         ({"known": {"slope": 1, "loc": 2}}, "every parameter is known"),
-        ({"known": {"slop": 1}}, "no parameter here"),
+        ({"known": {"slop": 1}}, "known names 'slop'.*does not have.*did you mean 'slope'"),
         ({"known": {"slope": 1}, "family": "gamma"}, "not written as a line"),
         ({"tested": 1, "responded": [0, 1, 0], "method": "minimum_logit"}, "one item has no logit"),
         ({"method": "pearson", "information": "observed"}, "errors of its own"),

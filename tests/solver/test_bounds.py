@@ -34,8 +34,9 @@ def test_one_step_is_non_negative_least_squares(size):
             trace=lambda *accepted: seen.append(accepted),
         )
     expected = np.array([optimize.nnls(design, target)[0] for target in targets.T]).T
-    assert len(seen) == 2
-    np.testing.assert_allclose(seen[1][1], expected, atol=1e-11)
+    np.testing.assert_array_equal(seen[1][0], np.arange(200))
+    for columns, points, _ in seen[1:]:
+        np.testing.assert_allclose(points, expected[:, columns], atol=1e-11)
     assert (seen[1][2] < seen[0][2]).all()
     assert (solution.status == Status.CONVERGED).all()
     assert (expected == 0).any()

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optgroup.arrays import Array, as_column, refuse
+from optgroup.arrays import Array, as_column, refuse, refuse_invalid_counts, whole_counts
 from optgroup.curves import responses
 from optgroup.curves.responses import Slopes
 from optgroup.errors import InputError
@@ -106,8 +106,7 @@ def as_counts(counts: ArrayLike, trials: ArrayLike | None) -> tuple[Counts, bool
             f"counts has shape {observed.shape}; give a count for each row, or a batch with a "
             "table in each row"
         )
-    refuse(~np.isfinite(observed), observed, "counts", "remove or fill in missing values")
-    refuse(observed < 0, observed, "counts", "a count cannot be negative; model any background")
+    refuse_invalid_counts(observed, "counts")
     tested = None if trials is None else _as_trials(trials, observed)
 
     def columns(values: Array) -> Array:
@@ -124,9 +123,7 @@ def _as_trials(trials: ArrayLike, observed: Array) -> Array:
             f"trials has shape {tested.shape}, but counts has {observed.shape}; give one number, "
             "or one for each row"
         )
-    listed = np.atleast_1d(tested)
-    whole = (listed >= 0) & (listed <= 2**53) & (listed == np.rint(listed))
-    refuse(~whole, listed, "trials", "it must be a whole number from 0")
+    tested = whole_counts(tested, "trials", "it must be a whole number")
     tested = np.broadcast_to(tested, observed.shape)
     if (over := observed > tested).any():
         remedy = f"that is more than its {tested[over][0]:.12g} trials, so check the two columns"

@@ -168,6 +168,3 @@ def _as_matrix(values: object, name: str) -> Array:
         )
     refuse(~np.isfinite(matrix), matrix, name, "every entry must be finite")
     return read_only(matrix)
-
-
-Linear = LinearModel  # ALIAS

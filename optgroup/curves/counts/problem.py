@@ -128,10 +128,6 @@ class CountDistance:
         return Misfit(value, first, scoring, second + 1e-12 * scoring)
 
 
-def measured(model: CountModel, point: Array, data: Counts) -> Measured:
-    return model.measure(point, data)
-
-
 def quadratic_form(slopes: Array, weights: Array) -> Array:
     """J^T W J, for weights shaped as in `Misfit`."""
     stacked = np.moveaxis(slopes, -1, 0)

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from optgroup.arrays import Array, as_choice, as_number, as_window
+from optgroup.arrays import Array, as_window
 from optgroup.errors import InputError
+from optgroup.families.parameters import by_parameter, parameter_values
+from optgroup.families.ranges import Range
 
 Bounds = Mapping[str, tuple[float | None, float | None]] | None
 
@@ -25,9 +27,9 @@ class Parameters:
         self.all_names = all_names
         self.known = self.numbers(known, "known")
         self.names = tuple(name for name in all_names if name not in self.known)
+        pairs = by_parameter(bounds, all_names, "bounds", "the model", any_case=True)
         self.windows = dict.fromkeys(self.names, (least, np.inf)) | {
-            name: as_window(pair, f"the bounds of {name}")
-            for name, pair in self._by_name(bounds, "bounds").items()
+            name: as_window(pair, f"the bounds of {name}") for name, pair in pairs.items()
         }
         self.refuse_outside(self.known)
         ends = np.array([self.windows[name] for name in self.names])
@@ -42,8 +44,8 @@ class Parameters:
         return in_words(self.params(point))
 
     def numbers(self, given: Mapping[str, Any] | None, what: str) -> dict[str, float]:
-        values = self._by_name(given, what)
-        return {name: as_number(value, f"{name} in {what}") for name, value in values.items()}
+        ranges = [Range(name) for name in self.all_names]
+        return parameter_values(given, ranges, what, "the model", any_case=True)
 
     def refuse_outside(self, values: Mapping[str, float]) -> None:
         for name, (lower, upper) in self.windows.items():
@@ -52,17 +54,6 @@ class Parameters:
                     f"{name} = {values[name]:g} is outside its bounds ({lower:g}, {upper:g}); "
                     "change the value or the bounds"
                 )
-
-    def _by_name(self, given: Mapping[str, Any] | None, what: str) -> dict[str, Any]:
-        names = self.all_names
-        if given is not None and not isinstance(given, Mapping):
-            raise InputError(
-                f"{what} must be a dict by parameter ({', '.join(names)}), not {given!r}"
-            )
-        return {
-            name if name in names else as_choice(name, names, f"parameter in {what}"): value
-            for name, value in (given or {}).items()
-        }
 
 
 def in_words(params: Mapping[str, float]) -> str:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optgroup.arrays import Array, as_column, as_floats, refuse
+from optgroup.arrays import Array, as_column, as_floats, refuse, whole_counts
 from optgroup.errors import InputError
 
 
@@ -35,7 +35,7 @@ def as_doses(dose: object) -> Array:
 
 
 def as_tested(tested: object, rows: int) -> Array:
-    counts = _as_counts(tested, "tested")
+    counts = _item_counts(tested, "tested")
     if counts.shape not in ((), (rows,)):
         raise InputError(
             f"tested has the shape {counts.shape}, but there are {rows} doses; give a number for "
@@ -48,7 +48,7 @@ def as_tested(tested: object, rows: int) -> Array:
 
 def as_assay(dose: object, tested: object, responded: object) -> tuple[Assay, bool]:
     """The data, and whether they are a batch."""
-    doses, responses = as_doses(dose), _as_counts(responded, "responded")
+    doses, responses = as_doses(dose), np.atleast_1d(_item_counts(responded, "responded"))
     counts = as_tested(tested, len(doses))
     if responses.ndim > 2 or responses.shape[-1] != len(doses) or not responses.size:
         raise InputError(
@@ -65,10 +65,7 @@ def as_assay(dose: object, tested: object, responded: object) -> tuple[Assay, bo
     return Assay(doses, counts, columns), responses.ndim == 2
 
 
-def _as_counts(values: object, name: str) -> Array:
-    given = as_column(values, name)
-    counts = np.atleast_1d(given)
-    whole = np.rint(counts)
-    refuse(~(counts >= 0) | np.isinf(counts), counts, name, "give a count from 0 up")
-    refuse(np.abs(counts - whole) > 1e-6, counts, name, "give a whole number of items, not a share")
-    return whole.reshape(given.shape) if name == "tested" else whole
+def _item_counts(values: object, name: str) -> Array:
+    # A count that was worked out from a share is whole only to rounding.
+    remedy = "give a whole number of items, not a share"
+    return whole_counts(as_column(values, name), name, remedy, slack=1e-6)

@@ -100,7 +100,7 @@ def quantal_study(
     for name in set(names) - params.keys():
         raise InputError(f"estimate names {name!r}, which is not in params; give its true value")
     design = Assay(doses, counts, counts / 2)
-    truth = choose_curve(family, params, design)
+    truth = choose_curve(family, params, design, option="params")
     if truth.size:
         raise InputError(
             f"params must set the whole curve; give {', '.join(truth.names)}"
@@ -158,17 +158,17 @@ def quantal_study(
     notes = ["Bias and mean square error are taken over the outcomes that have an estimate."]
     notes += curve.study_notes(names)
     return QuantalStudy(
-        curve.name,
-        {name: float(value) for name, value in params.items()},
-        tuple(names),
-        by_method(bias),
-        by_method(mse),
-        by_method(noise),
-        dict(zip(chosen, (~found[:, 0] @ weights).tolist(), strict=True)),
-        dict(zip(names, _variances(curve, design)[rows].tolist(), strict=True)),
-        outcomes,
-        simulations,
-        tuple(notes),
+        family=curve.name,
+        params={name: float(value) for name, value in params.items()},
+        estimate=tuple(names),
+        bias=by_method(bias),
+        mse=by_method(mse),
+        mse_stderr=by_method(noise),
+        no_estimate=dict(zip(chosen, (~found[:, 0] @ weights).tolist(), strict=True)),
+        asymptotic_variance=dict(zip(names, _variances(curve, design)[rows].tolist(), strict=True)),
+        outcomes=outcomes,
+        simulations=simulations,
+        notes=tuple(notes),
     )
 
 

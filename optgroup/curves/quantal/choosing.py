@@ -1,10 +1,10 @@
 """From the user's family and known values to a curve."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from optgroup.arrays import Array, as_number, refuse
+from optgroup.arrays import Array, refuse
 from optgroup.curves.quantal.assay import Assay
 from optgroup.curves.quantal.curve import LINE_NAMES, DoseCurve, extent, trend
 from optgroup.curves.quantal.joint import Joint, joint_ranges
@@ -14,6 +14,7 @@ from optgroup.errors import InputError
 from optgroup.estimation.observations import possible_range
 from optgroup.families import FamilyLike, Law, Names, Params, fitting_model, resolve
 from optgroup.families.law import LinearForm
+from optgroup.families.parameters import parameter_values
 from optgroup.families.ranges import Range
 
 LINKS = {"probit": "normal", "logit": "logistic", "cloglog": "gumbel_min", "linear": "uniform"}
@@ -24,10 +25,15 @@ def unaliased(family: FamilyLike) -> FamilyLike:
 
 
 def choose_curve(
-    family: FamilyLike, known: Params | None, assay: Assay, estimate: Names = None
+    family: FamilyLike,
+    known: Params | None,
+    assay: Assay,
+    estimate: Names = None,
+    option: str = "known",
 ) -> DoseCurve:
+    """`option` is the name of the argument in which the user gave `known`."""
     if known is not None and not isinstance(known, Mapping):
-        raise InputError(f"known must map names to values, as {{'slope': 2.0}}, not {known!r}")
+        raise InputError(f"{option} must be a dict, as {{'slope': 2.0}}, not {known!r}")
     family, known = unaliased(family), dict(known or {})
     law = resolve(family)
     refuse_negative(law, assay.dose)
@@ -35,8 +41,8 @@ def choose_curve(
     if assay.dose.ndim == 1 and not straight and law.linear_form is None:
         for name in known.keys() & set(LINE_NAMES) - set(law.names):
             raise InputError(
-                f"known names the {name}, but this {law.name} curve is not written as a line; its "
-                f"parameters are {', '.join(law.names)}"
+                f"{option} names the {name}, but this {law.name} curve is not written as a line; "
+                f"its parameters are {', '.join(law.names)}"
             )
         model = fitting_model(family, known, estimate, fix_frozen=False)
         dose, *counts = assay.rows(Tolerance(model, np.ones(1)).side(assay.dose) == 0)
@@ -49,7 +55,9 @@ def choose_curve(
             f"estimate has no use with this {law.name} curve; every parameter that is not in known "
             "is estimated"
         )
-    return _line(law, known, assay) if assay.dose.ndim == 1 else _joint(law, known, assay.dose)
+    if assay.dose.ndim == 1:
+        return _line(law, known, assay, option)
+    return _joint(law, known, assay.dose, option)
 
 
 def refuse_negative(law: Law, dose: Array) -> None:
@@ -61,17 +69,7 @@ def refuse_negative(law: Law, dose: Array) -> None:
         refuse(dose < 0, dose, "dose", remedy)
 
 
-def _checked(ranges: Sequence[Range], known: Params) -> dict[str, float]:
-    by_name = {limits.name: limits for limits in ranges}
-    for name in known.keys() - by_name.keys():
-        raise InputError(f"{name!r} is no parameter here; choose from {', '.join(by_name)}")
-    return {
-        name: as_number(value, name, by_name[name].lower, by_name[name].upper)
-        for name, value in known.items()
-    }
-
-
-def _joint(law: Law, known: Params, dose: Array) -> Joint:
+def _joint(law: Law, known: Params, dose: Array, option: str) -> Joint:
     if not law.normal_on_axis:
         raise InputError(
             f"the joint action of two treatments takes the family normal or lognormal, not "
@@ -84,11 +82,12 @@ def _joint(law: Law, known: Params, dose: Array) -> Joint:
         )
     for column in np.flatnonzero(~given.any(axis=0)):
         raise InputError(f"treatment {column + 1} is absent from every row; fit the other alone")
-    return Joint(law, _checked(joint_ranges(law), known))
+    return Joint(law, parameter_values(known, joint_ranges(law), option, "the joint action"))
 
 
-def _line(law: Law, known: Params, assay: Assay) -> Line:
-    held = _checked([*law.ranges, *map(Range, LINE_NAMES)], known)
+def _line(law: Law, known: Params, assay: Assay, option: str) -> Line:
+    ranges = [*law.ranges, *map(Range, LINE_NAMES)]
+    held = parameter_values(known, ranges, option, f"the {law.name} curve")
     centre, spread = _middle(law.axis(assay.dose), assay)
     # Points (x, z) that the line must pass through.
     pivots = [(0.0, held["intercept"])] if "intercept" in held else []

@@ -146,7 +146,3 @@ def from_tails(p: Array, q: Array, gradient: Array) -> LogitTerms:
 
 def dose_name(share: float) -> str:
     return f"ED{100 * share:.10g}"
-
-
-Curve = DoseCurve  # ALIAS
-Terms = LogitTerms  # ALIAS

@@ -92,6 +92,3 @@ class QuantalObjective:
         return hessian_from_gradient(
             lambda at: self.evaluate(at, slice(None)).gradient, point, steps
         )
-
-
-Objective = QuantalObjective  # ALIAS

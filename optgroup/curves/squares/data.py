@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optgroup.arrays import Array, as_column, as_vector, refuse
+from optgroup.arrays import Array, as_column, as_vector, refuse, whole_counts
 from optgroup.curves.models.covariates import Covariates, as_covariates, covariate_rows
 from optgroup.errors import InputError
 
@@ -55,14 +55,17 @@ def as_points(x: object, y: object, weights: object, frequencies: object, name: 
         raise InputError(f"{name} must be a list of numbers, not of shape {responses.shape}")
     refuse(np.isinf(responses), responses, name, "give a finite value, or NaN for a missing one")
     rows = len(responses)
-    counts = _column(frequencies, rows, "frequencies")
-    whole = (counts >= 0) & (counts < np.inf) & (counts == np.rint(counts))
-    refuse(~whole, counts, "frequencies", "each must be a whole number from 0; or use weights")
+    remedy = "each must be a whole number; or use weights"
+    counts = whole_counts(_column(frequencies, rows, "frequencies"), "frequencies", remedy)
     if counts.sum() >= _MOST_OBSERVATIONS:
         raise InputError(f"the frequencies sum to {counts.sum():g}; keep that below 1e9")
     counts = np.where(np.isnan(responses), 0, counts).astype(np.int64)
     return Points(
-        as_covariates(x, rows), responses, as_weights(weights, rows), counts, np.arange(rows)
+        x=as_covariates(x, rows),
+        y=responses,
+        weights=as_weights(weights, rows),
+        frequencies=counts,
+        places=np.arange(rows),
     )
 
 

@@ -85,7 +85,7 @@ def _best_column(found: Solution) -> int:
     return int(best_run(runs, 2 * tie, slack=tie))
 
 
-def _tie(least: float) -> float:
+def _tie(least: Array) -> float:
     """Relative, as a sum of squares can come as near to 0 as rounding allows."""
     return TIE * (least + TIE) if np.isfinite(least) else 0.0
 
