@@ -97,7 +97,7 @@ class DesignProblem:
     def __init__(self, aim: Aim, constraints: Constraints) -> None:
         self.aim, self.constraints = aim, constraints
         self.region = _feasible_region(aim.landscape, constraints)
-        self.allowed = _allowed_points(aim.landscape, self.region, constraints)
+        self.allowed = _allowed_points(aim.landscape, constraints)
         self.fewest = max(aim.fewest_bins, len(constraints.kept) + 1)
         self.most = min(self.region.rooms()[2].sum() + len(constraints.kept) + 1, MAX_BINS)
         self.most = int(min(self.most, self.allowed.size + 1) if self.allowed else self.most)
@@ -181,9 +181,7 @@ def _feasible_region(landscape: Landscape, constraints: Constraints) -> Region:
     return Region(float(lower), float(upper), kept, constraints.smallest)
 
 
-def _allowed_points(
-    landscape: Landscape, region: Region, constraints: Constraints
-) -> Candidates | None:
+def _allowed_points(landscape: Landscape, constraints: Constraints) -> Candidates | None:
     (least, most), kept, step = constraints.window, constraints.kept, constraints.step
     if constraints.listed is not None:
         points = constraints.listed[(constraints.listed >= least) & (constraints.listed <= most)]
