@@ -75,7 +75,7 @@ def chi_square_test(
     name = as_choice(statistic, TITLES, "statistic")
     null = as_choice(null, ("auto", "asymptotic", "simulated"), "null law")
     count, rng = as_whole(simulations, "simulations", 1, MAX_SIMULATIONS), as_generator(rng)
-    observed, df, doubt = fit.observed(name), fit.df, _doubt(fit)
+    observed, df, doubt = fit.observed(name), fit.df, _why_not_chi_square(fit)
     if df < 1:
         raise InputError(
             "the model has as many free parameters as there are rows, so nothing is left to test; "
@@ -107,7 +107,7 @@ def chi_square_test(
     )
 
 
-def _doubt(fit: Tested) -> str:
+def _why_not_chi_square(fit: Tested) -> str:
     """Why the chi-square law may not hold, if there is a reason."""
     if fit.on_edge:
         return "The estimate is on a boundary"

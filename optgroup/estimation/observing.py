@@ -66,12 +66,12 @@ def indexed_as_given(data: object, model: Model) -> Iterator[None]:
 def _refuse_outside(values: Array, model: Model, name: str) -> None:
     lower, upper = possible_range(model)
     outside, on_end = (values < lower) | (values > upper), (values == lower) | (values == upper)
-    refuse(outside, values, name, _remedy(model))
+    refuse(outside, values, name, _support_remedy(model))
     if on_end.any():
         # An end of the support is a possible value only where the density there is positive.
         probe = np.where(np.isnan(model.coords), 0.3, model.coords)
         outside[on_end] = np.isinf(model.law.log_density(values[on_end], probe))
-        remedy = f"{_remedy(model)}, or give the step it was rounded to as resolution"
+        remedy = f"{_support_remedy(model)}, or give the step it was rounded to as resolution"
         if (values[outside] == 0).any():
             remedy += (
                 "; for values cut short, as completed years are, use --rounding down "
@@ -80,7 +80,7 @@ def _refuse_outside(values: Array, model: Model, name: str) -> None:
         refuse(outside, values, name, remedy)
 
 
-def _remedy(model: Model) -> str:
+def _support_remedy(model: Model) -> str:
     lower, upper = possible_range(model)
     return (
         f"that is outside the support ({lower:g}, {upper:g}) of the {model.law.name} family; "
@@ -88,7 +88,7 @@ def _remedy(model: Model) -> str:
     )
 
 
-def _visible(window: Window | None, model: Model) -> tuple[float, float, Window | None]:
+def _observable_range(window: Window | None, model: Model) -> tuple[float, float, Window | None]:
     """The range in which values can occur and be seen, and the window if it cuts anything off."""
     support = possible_range(model)
     lower, upper = (
@@ -101,12 +101,13 @@ def _refuse_impossible(lower: Array, upper: Array, impossible: Array, model: Mod
     if impossible.any():
         row = np.argmax(impossible)
         raise InputError(
-            f"the interval ({lower[row]:g}, {upper[row]:g}] has a count, but {_remedy(model)}"
+            f"the interval ({lower[row]:g}, {upper[row]:g}] has a count, but "
+            f"{_support_remedy(model)}"
         )
 
 
 def _of_table(table: Grouped, model: Model) -> Observations:
-    lower, upper, window = _visible(table.truncated, model)
+    lower, upper, window = _observable_range(table.truncated, model)
     counts = np.atleast_2d(table.counts).T
     if table.counts.ndim == 1 and not counts.any():
         raise InputError(NO_COUNTS)

@@ -123,8 +123,8 @@ class BatchComparisons(_Tables):
 
 
 def each_tested(batch: Grouped, test: Callable[..., GoodnessOfFit], rng: Seed) -> BatchTests:
-    results, reasons = _each(batch, test, rng, "tested")
-    notes = _merged({label: result.notes for label, result in results.items()})
+    results, reasons = _analyse_each(batch, test, rng, "tested")
+    notes = _batch_notes({label: result.notes for label, result in results.items()})
     notes += reason_notes("test", reasons)
     return BatchTests(
         names=batch.names,
@@ -138,11 +138,11 @@ def each_tested(batch: Grouped, test: Callable[..., GoodnessOfFit], rng: Seed) -
 def each_compared(
     batch: Grouped, compare: Callable[..., Comparison], rng: Seed
 ) -> BatchComparisons:
-    results, reasons = _each(batch, compare, rng, "fitted")
+    results, reasons = _analyse_each(batch, compare, rng, "fitted")
     best = {label: result.ranking[0].family for label, result in results.items()}
     tests = {label: results[label].tests.get(family) for label, family in best.items()}
     said = {label: _row_notes(result) for label, result in results.items()}
-    notes = tuple(_merged(said) + reason_notes("comparison", reasons))
+    notes = tuple(_batch_notes(said) + reason_notes("comparison", reasons))
     families = tuple(map(best.get, table_labels(batch.names, len(batch.counts))))
     return BatchComparisons(
         names=batch.names,
@@ -154,7 +154,7 @@ def each_compared(
     )
 
 
-def _each(
+def _analyse_each(
     batch: Grouped, analyse: Callable[..., _Single], rng: Seed, done: str
 ) -> tuple[dict[Label, _Single], dict[Label, str]]:
     """Every table gets the same seed, so that its result does not depend on the others."""
@@ -203,7 +203,7 @@ def _row_notes(result: Comparison) -> list[str]:
     return notes
 
 
-def _merged(notes: Mapping[Label, Iterable[str]]) -> list[str]:
+def _batch_notes(notes: Mapping[Label, Iterable[str]]) -> list[str]:
     """What is said of every table, then what is said of some."""
     said = by_text((label, note) for label, own in notes.items() for note in own)
     common = [note for note, names in said.items() if len(names) == len(notes)]

@@ -106,7 +106,9 @@ def compare(
     how["resolution"] = resolution if isinstance(given, Grouped | Intervals) else habit
     if families is None:
         held = {
-            name: (f, m) for name, (f, m) in candidates.items() if _holds(given, m, habit, rounded)
+            name: (f, m)
+            for name, (f, m) in candidates.items()
+            if _support_holds(given, m, habit, rounded)
         }
         if held and (others := [name for name in candidates if name not in held]):
             text = f"Not tried, as their support does not hold the data: {', '.join(others)}."
@@ -213,7 +215,7 @@ def _common_habit(
     return None, []
 
 
-def _holds(
+def _support_holds(
     data: Sample | Grouped | Intervals, model: Model, habit: Habit | None, rounding: Rounding
 ) -> bool:
     try:

@@ -19,10 +19,10 @@ NULL_LAWS = ("auto", "asymptotic", "simulated")
 _INEFFICIENT = (*FROM_QUANTILES, "midpoint")
 # Larger samples are simulated through their counts, by the null law asked for.
 _LARGEST_DRAWN = {"auto": 2_000, "asymptotic": 2_000, "simulated": 20_000}
-_ABRIDGED = "The sample is large, so each replicate draws only the counts, at these boundaries."
+_COUNTS_ONLY = "The sample is large, so each replicate draws only the counts, at these boundaries."
 
 
-def to_simulate(
+def statistics_to_simulate(
     prepared: Prepared, null: str, values: dict[str, float], expected: Array, df: dict[str, int]
 ) -> tuple[set[str], list[str]]:
     """Which statistics need a simulated null, and why."""
@@ -71,13 +71,13 @@ def null_experiment(prepared: Prepared, size: int, null: str, lazy: bool) -> Exp
     if size < 1:
         raise InputError("the counts add up to less than 1; scale them to the sample size")
     large = size > _LARGEST_DRAWN[null] and procedure.method not in FROM_QUANTILES
-    abridged = procedure.needs_values and large and not irregular(fitted)
-    if lazy and procedure.needs_values and not abridged:
+    counts_only = procedure.needs_values and large and not irregular(fitted)
+    if lazy and procedure.needs_values and not counts_only:
         raise cannot_be_lazy(
             "simulating the null law of this estimator",
             "count the values with og.count and test that table",
         )
-    return Experiment(procedure, fitted, size, fitted.coords[:, None], abridged)
+    return Experiment(procedure, fitted, size, fitted.coords[:, None], counts_only)
 
 
 def simulate_statistics(
@@ -92,7 +92,7 @@ def simulate_statistics(
     null = simulate_null(
         experiment, simulations, experiment.values_drawn, rng, executor, remedy=remedy
     )
-    notes = [_ABRIDGED] if experiment.abridged else []
+    notes = [_COUNTS_ONLY] if experiment.counts_only else []
     notes += null.notes
     empty = 0.0
     if "kl" in chosen:

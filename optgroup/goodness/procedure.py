@@ -21,7 +21,7 @@ from optgroup.solver.matrices import positive_inverse, times
 
 
 class Outcome(NamedTuple):
-    """A table and its fit, with a column for each data set."""
+    """A table and its fit: `coords` is shaped (parameters, batch), and `found` (batch,)."""
 
     table: Observations
     coords: Array
@@ -89,7 +89,7 @@ class Procedure:
         return losses[0], directions[0]
 
     def statistics(self, outcome: Outcome) -> Array:
-        """A row for each statistic, with NaN where there was no estimate."""
+        """Shaped (statistics, batch), with NaN where there was no estimate."""
         counts, classes = outcome.table.counts, outcome.classes
 
         def one(name: str) -> Array:
@@ -113,28 +113,30 @@ class Experiment:
     size: int
     start: Array
     # Draw only the counts, and take the rest of the raw-data MLE from its normal limit.
-    abridged: bool = False
+    counts_only: bool = False
 
     @property
     def values_drawn(self) -> int:
-        drawn_whole = self.procedure.needs_values and not self.abridged
+        drawn_whole = self.procedure.needs_values and not self.counts_only
         return self.size if drawn_whole else 4 * len(self.procedure.edges)
 
     @quiet
     def __call__(self, count: int, rng: np.random.Generator) -> Array:
+        """The statistics of `count` simulated data sets, shaped (statistics, count)."""
         procedure, law, coords = self.procedure, self.truth.law, self.truth.coords[:, None]
-        if procedure.needs_values and not self.abridged:
+        if procedure.needs_values and not self.counts_only:
             values = procedure.recording.draw(law, coords, (self.size, count), rng)
             return procedure.statistics(procedure.on_samples(values, self.start))
         edges = procedure.recording.edges(procedure.edges[1:-1, None])
         classes = class_terms(law, edges, coords, (), procedure.recording.window)
         probability = classes.probability[:, 0]
         counts = rng.multinomial(self.size, probability / probability.sum(), count).T.astype(float)
-        if self.abridged and procedure.method == "mle":
+        if self.counts_only and procedure.method == "mle":
             return procedure.statistics(self._one_step(counts, rng))
         return procedure.statistics(procedure.on_tables(np.ascontiguousarray(counts), self.start))
 
     def _one_step(self, counts: Array, rng: np.random.Generator) -> Outcome:
+        """One scoring step from the truth; the score within classes is drawn as normal."""
         procedure, found = self.procedure, np.ones(counts.shape[1], dtype=bool)
         table = procedure.table(counts, None)
         truth = procedure.outcome(table, self.start, found)

@@ -1,4 +1,7 @@
-"""The test statistics, all on the chi-square scale."""
+"""The test statistics, all on the chi-square scale.
+
+Counts are shaped (classes, batch), information (free, free, batch), and statistics (batch,).
+"""
 
 from typing import NamedTuple
 

@@ -28,7 +28,12 @@ from optgroup.estimation.observing import indexed_as_given
 from optgroup.families import FamilyLike, Names, Params, fitting_model
 from optgroup.goodness.batches import each_tested
 from optgroup.goodness.chi_square import chernoff_lehmann_sf
-from optgroup.goodness.null import NULL_LAWS, null_experiment, simulate_statistics, to_simulate
+from optgroup.goodness.null import (
+    NULL_LAWS,
+    null_experiment,
+    simulate_statistics,
+    statistics_to_simulate,
+)
 from optgroup.goodness.pooling import checked_pool
 from optgroup.goodness.preparing import GoodnessOptions, prepare
 from optgroup.goodness.result import GoodnessOfFit, Verdict
@@ -115,7 +120,7 @@ def goodness_of_fit(
         weights = procedure.losses(outcome)[0]
     df = {name: degrees_of_freedom(name, len(observed), len(model.free), weights) for name in names}
 
-    chosen, notes = to_simulate(prepared, null, values, expected, df)
+    chosen, notes = statistics_to_simulate(prepared, null, values, expected, df)
     simulated = None
     if chosen:
         experiment = null_experiment(prepared, round(total), null, isinstance(given, LazySample))

@@ -120,7 +120,7 @@ def where(layout: Layout, place: int, value: str) -> str:
 
 
 def _possible_groups(layout: Layout, rows: list[Row], others: list[int]) -> list[str]:
-    notes = []
+    notes: list[str] = []
     for place in others:
         cells = [row.at(place) for row in rows]
         if 2 <= len(set(cells) - {""}) <= len(rows) / 2:

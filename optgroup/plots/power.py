@@ -107,7 +107,7 @@ def _curve_through(ax: Axes, result: Power) -> style.Key:
     sizes = np.unique(np.linspace(1, 2.5 * row.n, 120).round().astype(int))
     sizes = np.union1d(sizes[sizes > len(result.estimate)], [row.n])
     test = result._test
-    if test.contrast.settles and not test.irregular:
+    if test.contrast.has_limit and not test.irregular:
         curve = style.line(ax, sizes, [test.noncentral(int(n)) for n in sizes], "curve")
         name = f"{row.bins} {_GROUPINGS[row.grouping]}"
         key.append((curve, name + ", by the noncentral law" * bool(result.simulations)))

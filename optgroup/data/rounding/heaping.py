@@ -261,7 +261,7 @@ def _with_shares(
         return heaps
     shares = _shares(heaps, values, counts)
     kept = np.flatnonzero(shares * counts.sum() > 1)
-    return Heaps(base, tuple(scales[k] for k in kept), shares[kept])
+    return Heaps(base, tuple(scales[k] for k in kept.tolist()), shares[kept])
 
 
 def _shares(heaps: Heaps, values: Array, counts: Array) -> Array:

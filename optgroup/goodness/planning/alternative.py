@@ -32,22 +32,22 @@ class Contrast:
     planned: Model | None
     from_sample: bool
 
-    def shares(self, boundaries: Array) -> Array:
+    def true_probabilities(self, boundaries: Array) -> Array:
         """The alternative's probabilities. The outer intervals are open."""
         return between(*self.truth.law.tails(with_ends(boundaries), self.truth.coords))
 
     @cached_property
-    def outside(self) -> float:
+    def mass_outside(self) -> float:
         """The alternative's probability beyond the support of the hypothesis."""
-        return float(self.shares(np.array(possible_range(self.model)))[[0, 2]].sum())
+        return float(self.true_probabilities(np.array(possible_range(self.model)))[[0, 2]].sum())
 
     def nearest_in(self, boundaries: Array) -> Model:
         """The limit of the MLE from the counts in these intervals."""
-        edges, shares = with_ends(boundaries)[:, None], self.shares(boundaries)[:, None]
+        edges, shares = with_ends(boundaries)[:, None], self.true_probabilities(boundaries)[:, None]
         return self._nearest(Observations(points=edges, counts=shares))
 
     @cached_property
-    def member(self) -> Model:
+    def null_model(self) -> Model:
         """The member of the hypothesis at which boundaries are placed."""
         if self.from_sample:
             return self._limit or self._nearest_within(7.0)
@@ -57,7 +57,7 @@ class Contrast:
         return self.nearest_in(points[(points > lower) & (points < upper)])
 
     @property
-    def settles(self) -> bool:
+    def has_limit(self) -> bool:
         """Whether the estimates have a limit as the sample grows."""
         return not self.from_sample or self._limit is not None
 
@@ -135,11 +135,11 @@ def contrast_of(
         )
     model = fitting_model(law, known, free)
     contrast = Contrast(model, truth, planned, from_sample and bool(free))
-    if contrast.outside > (_NEGLIGIBLE if contrast.from_sample else 0.5 if free else 1.1):
+    if contrast.mass_outside > (_NEGLIGIBLE if contrast.from_sample else 0.5 if free else 1.1):
         lower, upper = possible_range(model)
-        remedy = ", or estimate from the counts" * (contrast.outside <= 0.5)
+        remedy = ", or estimate from the counts" * (contrast.mass_outside <= 0.5)
         raise InputError(
-            f"the alternative has a probability of {contrast.outside:.3g} outside the support "
+            f"the alternative has a probability of {contrast.mass_outside:.3g} outside the support "
             f"({lower:g}, {upper:g}) of the {law.name} family, which cannot be fitted to such "
             f"values; choose another alternative{remedy}"
         )

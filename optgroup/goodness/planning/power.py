@@ -17,7 +17,7 @@ from optgroup.goodness.planning.study import Bins, Case, Study, whole_numbers
 from optgroup.goodness.statistics import STATISTICS
 from optgroup.limits import MAX_SIMULATIONS
 
-_LARGEST = 10**12
+_LARGEST_N = 10**12
 
 
 @quiet
@@ -50,8 +50,8 @@ def power(
     0.787
     """
     contrast = contrast_of(family, against, params, against_params, estimate, estimate_from)
-    study = _study(contrast, statistic, level, method, simulations, rng, executor)
-    sizes = whole_numbers(n, "the sample size n", len(contrast.model.free) + 1, _LARGEST)
+    study = _power_study(contrast, statistic, level, method, simulations, rng, executor)
+    sizes = whole_numbers(n, "the sample size n", len(contrast.model.free) + 1, _LARGEST_N)
     cases, rows, best = study.cases(bins, boundaries), [], []
     for size in sizes:
         found = [study.row(case, size) for case in cases]
@@ -88,7 +88,7 @@ def sample_size(
     1031
     """
     contrast = contrast_of(family, against, params, against_params, estimate, estimate_from)
-    study = _study(contrast, statistic, level, method, simulations, rng, executor)
+    study = _power_study(contrast, statistic, level, method, simulations, rng, executor)
     target = as_number(power, "power, which must exceed the level,", study.level, 1)
     cases, rows, refusals = study.cases(bins, boundaries), [], []
     for case in cases:
@@ -98,8 +98,12 @@ def sample_size(
                 _simulated_size(study, case, target, size) if simulate else study.row(case, size)
             )
         else:
-            test = study.test(case[0], case[1] or study.default_bins(_LARGEST))
-            cause = "the alternative is too close" if test.effect else study.blindness(test)
+            test = study.test(case[0], case[1] or study.default_bins(_LARGEST_N))
+            cause = (
+                "the alternative is too close"
+                if test.unit_noncentrality
+                else study.why_no_power(test)
+            )
             refusals.append(cause)
             study.notes.append(
                 f"No sample size will do for {case[1]} {case[0]} intervals: {cause}."
@@ -117,7 +121,7 @@ def sample_size(
     return study.result(rows, next(row for row in ranked if row.grouping == cases[0][0]), target)
 
 
-def _study(
+def _power_study(
     contrast: Contrast,
     statistic: str,
     level: float,
@@ -152,7 +156,7 @@ def _leaders(ranked: list[PowerRow]) -> str:
 
 def _noncentral_size(study: Study, case: Case, target: float) -> int | None:
     kind, bins = case
-    sizes = range(len(study.contrast.model.free) + 1, _LARGEST + 1)
+    sizes = range(len(study.contrast.model.free) + 1, _LARGEST_N + 1)
 
     def needed(count: int) -> int | None:
         test = study.test(kind, count)
@@ -179,9 +183,9 @@ def _simulated_size(study: Study, case: Case, target: float, guess: int) -> Powe
     lower = upper = max(guess, least)
     factor = 1.1
     while row(upper).power < target:
-        if upper >= _LARGEST:
+        if upper >= _LARGEST_N:
             raise InputError(f"no sample size gives a power of {target:g}; ask for less")
-        lower, upper, factor = upper, min(int(upper * factor) + 1, _LARGEST), min(factor**2, 2.0)
+        lower, upper, factor = upper, min(int(upper * factor) + 1, _LARGEST_N), min(factor**2, 2.0)
     while row(lower).power >= target:
         if lower == least:
             return row(least)

@@ -39,11 +39,11 @@ class PlannedTest:
     cumulative: Array | None
 
     @cached_property
-    def member(self) -> Model:
+    def null_model(self) -> Model:
         """The hypothesis that is tested in the end, once the estimates have settled."""
         contrast = self.contrast
         counted = contrast.model.free and not contrast.from_sample
-        return contrast.nearest_in(self.boundaries) if counted else contrast.member
+        return contrast.nearest_in(self.boundaries) if counted else contrast.null_model
 
     @cached_property
     def _procedure(self) -> Procedure:
@@ -57,16 +57,22 @@ class PlannedTest:
     @cached_property
     def _exemplary(self) -> Outcome:
         """The outcome for counts that are exactly those expected under the alternative."""
-        table = self._procedure.table(_HUGE * self.contrast.shares(self.boundaries)[:, None], None)
-        return self._procedure.outcome(table, self.member.coords[:, None], np.ones(1, dtype=bool))
+        table = self._procedure.table(
+            _HUGE * self.contrast.true_probabilities(self.boundaries)[:, None], None
+        )
+        return self._procedure.outcome(
+            table, self.null_model.coords[:, None], np.ones(1, dtype=bool)
+        )
 
     @cached_property
-    def _estimated_part(self) -> tuple[Array, Array]:
+    def _chernoff_lehmann_terms(self) -> tuple[Array, Array]:
         """The Chernoff-Lehmann weights, and each one's squared shift for one observation."""
         if not self.contrast.from_sample or self.statistic in CORRECTED:
             return np.empty(0), np.empty(0)
         losses, directions = self._procedure.losses(self._exemplary)
-        score = self._exemplary.classes.score[..., 0] @ self.contrast.shares(self.boundaries)
+        score = self._exemplary.classes.score[..., 0] @ self.contrast.true_probabilities(
+            self.boundaries
+        )
         return losses, np.where(losses < 1 - NO_LOSS, (score @ directions) ** 2 / (1 - losses), 0)
 
     @cached_property
@@ -77,22 +83,22 @@ class PlannedTest:
         return degrees_of_freedom(self.statistic, len(self.boundaries) + 1, rank, losses)
 
     @cached_property
-    def effect(self) -> float:
+    def unit_noncentrality(self) -> float:
         """The noncentrality for one observation."""
         value = float(self._procedure.statistics(self._exemplary)[0, 0]) / _HUGE
-        return 0.0 if value < 1e-14 or self.contrast.is_truth(self.member) else value
+        return 0.0 if value < 1e-14 or self.contrast.is_truth(self.null_model) else value
 
     @cached_property
     def irregular(self) -> bool:
         """Whether an estimated end of the support leaves the test with no limiting law."""
-        return irregular(self.member)
+        return irregular(self.null_model)
 
     @cached_property
-    def critical(self) -> float:
+    def critical_value(self) -> float:
         """The critical value by the limiting law."""
         from scipy.optimize import brentq
 
-        weights = self._estimated_part[0]
+        weights = self._chernoff_lehmann_terms[0]
         highest = 4.0 * (self.df + len(weights) - np.log(self.level))
         return float(
             brentq(lambda x: chernoff_lehmann_sf(x, self.df, weights) - self.level, 0, highest)
@@ -103,20 +109,23 @@ class PlannedTest:
 
     @property
     def distant(self) -> bool:
-        ratios = self.contrast.shares(self.boundaries) / self._exemplary.classes.probability[:, 0]
+        ratios = (
+            self.contrast.true_probabilities(self.boundaries)
+            / self._exemplary.classes.probability[:, 0]
+        )
         return bool(ratios.max() > _DISTANT or ratios.min() < 1 / _DISTANT)
 
     def noncentral(self, n: int) -> float:
         """The power by the limiting law under close alternatives."""
-        weights, shifts = self._estimated_part
-        if self.effect == 0:
+        weights, shifts = self._chernoff_lehmann_terms
+        if self.unit_noncentrality == 0:
             return self.level
-        if not weights.size or n * self.effect > 1e5:
-            return noncentral_power(n * self.effect, self.df, self.level)
+        if not weights.size or n * self.unit_noncentrality > 1e5:
+            return noncentral_power(n * self.unit_noncentrality, self.df, self.level)
         varies = weights > NO_LOSS
-        rest = max(self.effect - shifts.sum(), 0.0)
+        rest = max(self.unit_noncentrality - shifts.sum(), 0.0)
         return weighted_sf(
-            self.critical - n * shifts[~varies].sum(),
+            self.critical_value - n * shifts[~varies].sum(),
             np.append(1.0, weights[varies]),
             np.append(self.df, np.ones(varies.sum())),
             n * np.append(rest, shifts[varies] / weights[varies]),
@@ -129,14 +138,14 @@ class PlannedTest:
         rng = np.random.default_rng(seed)
         drawn = self._draw(self.contrast.truth, n, simulations, rng, executor)
         if not (self.sparse(n) or self.irregular):
-            power, spread = float((drawn > self.critical).mean()), 0.0
+            power, spread = float((drawn > self.critical_value).mean()), 0.0
         else:
             if self.level * (simulations + 1) < 1:
                 raise InputError(
                     f"{simulations} simulations can give no p-value below the level "
                     f"{self.level:g}; use {np.ceil(1 / self.level):.0f} or more"
                 )
-            null = self._draw(self.member, n, simulations, rng, executor)
+            null = self._draw(self.null_model, n, simulations, rng, executor)
             pvalues = simulated_pvalues(drawn, null)
             error = np.sqrt(self.level * (1 - self.level) / len(null))
             # The critical value's error is read off the power at levels either side, which must
@@ -158,7 +167,7 @@ class PlannedTest:
         rng: np.random.Generator,
         executor: Executor | None,
     ) -> Array:
-        experiment = Experiment(self._procedure, truth, n, self.member.coords[:, None])
+        experiment = Experiment(self._procedure, truth, n, self.null_model.coords[:, None])
         if experiment.values_drawn * simulations > _MOST_VALUES:
             raise InputError(
                 f"{simulations:,} samples of {n:,} values are too many to simulate; ask for fewer "

@@ -63,11 +63,11 @@ class Study:
         return [(name, count) for name in kinds for count in counts]
 
     def default_bins(self, n: int) -> int:
-        return len(optimal_cumulative(self.contrast.member, n, None)[0]) + 1
+        return len(optimal_cumulative(self.contrast.null_model, n, None)[0]) + 1
 
     def test(self, kind: str, bins: int) -> PlannedTest:
         if (kind, bins) not in self._tests:
-            contrast, member = self.contrast, self.contrast.member
+            contrast, member = self.contrast, self.contrast.null_model
             require_freedom(bins, contrast.model, (self.statistic,), contrast.from_sample)
             points, cumulative = self._given, None
             if points is None:
@@ -98,12 +98,12 @@ class Study:
             grouping=kind,
             power=power,
             stderr=stderr,
-            noncentrality=n * test.effect if self.contrast.settles else np.nan,
+            noncentrality=n * test.unit_noncentrality if self.contrast.has_limit else np.nan,
             df=test.df,
             rough=rough,
             failed=failed,
             boundaries=read_only(test.boundaries),
-            params=test.member.params,
+            params=test.null_model.params,
         )
 
     def result(
@@ -137,9 +137,9 @@ class Study:
             _test=self.test(rows[0].grouping, rows[0].bins),
         )
 
-    def blindness(self, test: PlannedTest) -> str:
+    def why_no_power(self, test: PlannedTest) -> str:
         """Why a test with no noncentrality cannot see the alternative."""
-        if not self.contrast.is_truth(test.member):
+        if not self.contrast.is_truth(test.null_model):
             return "the alternative gives these intervals the same probabilities as the hypothesis"
         if self.contrast.model.free:
             return "the alternative is a member of the family, and the estimates follow it"
@@ -148,8 +148,8 @@ class Study:
     def _cautions(self, rows: Sequence[PowerRow]) -> Iterable[str]:
         for row in rows:
             test = self.test(row.grouping, row.bins)
-            if test.effect == 0:
-                yield f"The power is only the level where {self.blindness(test)}."
+            if test.unit_noncentrality == 0:
+                yield f"The power is only the level where {self.why_no_power(test)}."
             if self.simulations and (test.sparse(row.n) or test.irregular):
                 yield "Where the limiting law does not hold, the null was simulated too."
             if row.rough:
@@ -161,28 +161,28 @@ class Study:
                 f"Up to {failed} of the {self.simulations} samples had no estimate and were "
                 "left out."
             )
-        if not self.contrast.settles:
+        if not self.contrast.has_limit:
             yield (
                 "The estimates have no limit under this alternative. The member and boundaries "
                 "shown are those for its central 99.8%."
             )
-        if self.contrast.outside > 1e-9 and not self.contrast.from_sample:
+        if self.contrast.mass_outside > 1e-9 and not self.contrast.from_sample:
             yield (
-                f"The alternative has a probability of {self.contrast.outside:.3g} outside the "
-                "support of the hypothesis. It is counted in the outer intervals, though one such "
-                "value refutes the hypothesis."
+                f"The alternative has a probability of {self.contrast.mass_outside:.3g} outside "
+                "the support of the hypothesis. It is counted in the outer intervals, though one "
+                "such value refutes the hypothesis."
             )
 
 
 def _require_limit(test: PlannedTest) -> None:
-    if not test.contrast.settles:
+    if not test.contrast.has_limit:
         raise InputError(
-            f"the {test.member.law.name} estimates have no limit under this alternative, as when "
-            "its tails are too heavy, so no noncentral law holds; use the method simulated"
+            f"the {test.null_model.law.name} estimates have no limit under this alternative, "
+            "as when its tails are too heavy, so no noncentral law holds; use the method simulated"
         )
     if test.irregular:
         raise InputError(
-            f"an end of the {test.member.law.name} support is estimated, so no noncentral law "
+            f"an end of the {test.null_model.law.name} support is estimated, so no noncentral law "
             "holds; use the method simulated"
         )
 
