@@ -64,7 +64,7 @@ class DistributionEstimate(Estimate[Observations]):
             notes = regularity_notes(self.model, self.data, self.coords, request.method)
         found = super().interval(targets, request)
         if targets.function and not self.batch:
-            blanks = np.isnan(found.numbers[2:, :, 0]).all(axis=0)
+            blanks = np.isnan(found.numbers[2, :, 0]) & np.isnan(found.numbers[3, :, 0])
             notes += tuple(
                 f"There is no interval for {name}, which is not a smooth, finite function of the "
                 "parameters near this estimate; try the bootstrap."

@@ -181,7 +181,7 @@ class Fit(FitResult):
         rows = [(label, self.n[i], *plain[i]) for i, label in enumerate(labels)]
         shown = Table(("table", "n", *main.columns), rows, heading)
         if self.names:
-            explained = [(*row, reasons.get(row[0])) for row in rows]
+            explained = [(*row, reasons.get(k)) for k, row in zip(labels, rows, strict=True)]
             main = Table((*shown.columns, "reason"), explained)
         notes = [*self.notes, *reason_notes("estimate", reasons)]
         return Summary(self._title, [("Tables", len(plain))], [shown], notes, main)
