@@ -87,7 +87,7 @@ def _best_column(found: Solution) -> int:
 
 def _tie(least: Array) -> float:
     """Relative, as a sum of squares can come as near to 0 as rounding allows."""
-    return TIE * (least + TIE) if np.isfinite(least) else 0.0
+    return float(TIE * (least + TIE)) if np.isfinite(least) else 0.0
 
 
 def _unexplained_share(curve: Curve, y: Array, weights: Array, point: Array) -> float:
