@@ -8,7 +8,15 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optgroup.arrays import Array, as_column, as_increasing, as_window, read_only, refuse
+from optgroup.arrays import (
+    Array,
+    as_column,
+    as_increasing,
+    as_window,
+    read_only,
+    refuse,
+    refuse_invalid_counts,
+)
 from optgroup.data.rounding import Habit, Lattice, detect, repeated
 from optgroup.data.series import merged_notes, refuse_misplaced
 from optgroup.errors import InputError, Note
@@ -211,8 +219,7 @@ def as_notes(notes: Iterable[str]) -> tuple[str, ...]:
 def checked_counts(counts: ArrayLike) -> Array:
     """Counts as integers if they are all whole, and otherwise as weights."""
     values = as_column(counts, "counts")
-    refuse(~np.isfinite(values), values, "counts", "every count must be a finite number")
-    refuse(values < 0, values, "counts", "a count cannot be negative; check the table")
+    refuse_invalid_counts(values, "counts")
     whole = not np.count_nonzero(values != np.rint(values)) and values.sum() < 2.0**62
     return values.astype(np.int64) if whole else values
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optgroup.arrays import Array, quiet
-from optgroup.data.grouped import Grouped, Label, amended, one_table
+from optgroup.data import Grouped
+from optgroup.data.grouped import Label, amended, one_table
 from optgroup.errors import InputError
 from optgroup.estimation.methods import failure
 from optgroup.estimation.observations import Observations

@@ -9,23 +9,20 @@ import numpy as np
 
 from optgroup.arrays import Array, Seed, as_generator, read_only
 from optgroup.data.grouped import Grouped, Label, one_table, table_labels
-from optgroup.errors import EstimationError, InputError, is_kind
-from optgroup.estimation.batches import by_text, reason_notes
+from optgroup.errors import EstimationError, InputError
+from optgroup.estimation.batches import by_text
 from optgroup.estimation.observing import NO_COUNTS
-from optgroup.goodness.comparison import Comparison, brief_values, brief_verdict
-from optgroup.goodness.result import GoodnessOfFit
-from optgroup.goodness.statistics import STATISTICS
 from optgroup.progress import progress
-from optgroup.report import Result, Summary, Table, tables_shown
+from optgroup.report import Result
 
-_Single = TypeVar("_Single", GoodnessOfFit, Comparison)
-_VERDICT = ("statistic", "df", "p-value")
+_Single = TypeVar("_Single")
+VERDICT = ("statistic", "df", "p-value")
 # Notes on single tables, such as the classes pooled, could bury the rows.
 _MOST_NOTES = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class _Tables(Result):
+class TableResults(Result):
     """The arrays have an entry for each table, which is NaN where it has no test.
 
     `results` has each table's own result, and `reasons` says why the others have none. Both go by
@@ -45,116 +42,7 @@ class _Tables(Result):
         return list(zip(table_labels(self.names, len(self.n)), self.n.tolist(), strict=True))
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class BatchTests(_Tables):
-    """A test of each table in a batch. The arrays are those of the first statistic."""
-
-    def _summary(self) -> Summary:
-        first: GoodnessOfFit = next(iter(self.results.values()))
-        titles = {name: STATISTICS[name].title for name in first.tests}
-        several, rows, shown = len(titles) > 1, [], []
-        for label, n in self._totals():
-            result = self.results.get(label)
-            values = list(result.params.values()) if result else [None] * len(first.params)
-            for name, title in titles.items():
-                verdict: tuple[object, ...] = (None,) * 4
-                brief = verdict
-                if result:
-                    test = result.tests[name]
-                    verdict = (test.statistic, test.df, test.pvalue, test.null)
-                    brief = (*brief_verdict(result, name), test.null)
-                rows.append((label, n, title, *verdict, *values, self.reasons.get(label)))
-                shown.append((label, n, *[title] * several, *brief, *values))
-        facts: list[tuple[str, object]] = [("Tables", len(self.n))]
-        facts += [] if several else [("Test", ", ".join(titles.values()))]
-        facts.append(("Estimated", first._estimated()))
-        if simulations := max(result.simulations for result in self.results.values()):
-            facts.append(("Simulated replicates", simulations))
-        count, heading = tables_shown(self.names, len(self.n))
-        columns = (*_VERDICT, "null law", *first.params)
-        return Summary(
-            f"Tests of fit to the {first.family} family",
-            facts,
-            [
-                Table(
-                    ("table", "n", *["test"] * several, *columns),
-                    shown[: count * len(titles)],
-                    heading,
-                )
-            ],
-            self.notes,
-            Table(("table", "n", "test", *columns, "reason"), rows),
-        )
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class BatchComparisons(_Tables):
-    """A comparison for each table in a batch. `family` has the best one, which the arrays test."""
-
-    family: tuple[str | None, ...]
-
-    def _summary(self) -> Summary:
-        rows: list[tuple[object, ...]] = []
-        shown: list[tuple[object, ...]] = []
-        for label, n in self._totals():
-            result: Comparison | None = self.results.get(label)
-            if result is None:
-                rows.append((label, n, *(None,) * 8, self.reasons[label]))
-                shown.append((label, n, *(None,) * 7))
-                continue
-            best, *others = result.ranking
-            second, gap = (others[0].family, others[0].delta_aic) if others else (None, None)
-            test, values = result.tests.get(best.family), brief_values(result.best)
-            verdict = (test.statistic, test.df, test.pvalue) if test else (None,) * 3
-            reason = result.untested.get(best.family)
-            rows.append((label, n, best.family, best.aic, second, gap, *verdict, values, reason))
-            brief = brief_verdict(test) if test else verdict
-            shown.append((label, n, best.family, second, gap and round(gap, 2), *brief, values))
-        statistic = STATISTICS[next(iter(self.results.values())).statistic].title
-        count, heading = tables_shown(self.names, len(self.n))
-        columns = ("second", "delta AIC", *_VERDICT, "parameters")
-        return Summary(
-            "The family with the lowest AIC in each table, and its lead over the second",
-            [("Tables", len(self.n)), ("Test of that family", statistic)],
-            [Table(("table", "n", "family", *columns), shown[:count], heading)],
-            self.notes,
-            Table(("table", "n", "family", "AIC", *columns, "reason"), rows),
-        )
-
-
-def each_tested(batch: Grouped, test: Callable[..., GoodnessOfFit], rng: Seed) -> BatchTests:
-    results, reasons = _analyse_each(batch, test, rng, "tested")
-    notes = _batch_notes({label: result.notes for label, result in results.items()})
-    notes += reason_notes("test", reasons)
-    return BatchTests(
-        names=batch.names,
-        **_test_arrays(batch, results),
-        results=results,
-        reasons=reasons,
-        notes=tuple(notes),
-    )
-
-
-def each_compared(
-    batch: Grouped, compare: Callable[..., Comparison], rng: Seed
-) -> BatchComparisons:
-    results, reasons = _analyse_each(batch, compare, rng, "fitted")
-    best = {label: result.ranking[0].family for label, result in results.items()}
-    tests = {label: results[label].tests.get(family) for label, family in best.items()}
-    said = {label: _row_notes(result) for label, result in results.items()}
-    notes = tuple(_batch_notes(said) + reason_notes("comparison", reasons))
-    families = tuple(map(best.get, table_labels(batch.names, len(batch.counts))))
-    return BatchComparisons(
-        names=batch.names,
-        **_test_arrays(batch, tests),
-        results=results,
-        reasons=reasons,
-        notes=notes,
-        family=families,
-    )
-
-
-def _analyse_each(
+def analyse_each(
     batch: Grouped, analyse: Callable[..., _Single], rng: Seed, done: str
 ) -> tuple[dict[Label, _Single], dict[Label, str]]:
     """Every table gets the same seed, so that its result does not depend on the others."""
@@ -180,30 +68,15 @@ def _analyse_each(
     return results, {label: str(error) for label, error in errors.items()}
 
 
-def _test_arrays(batch: Grouped, tests: Mapping[Label, GoodnessOfFit | None]) -> dict[str, Array]:
+def verdict_arrays(batch: Grouped, tests: Mapping[Label, Any]) -> dict[str, Array]:
     """The total, statistic, degrees of freedom and p-value, each shaped (tables,)."""
-    found: Iterable[GoodnessOfFit | None] = map(
-        tests.get, table_labels(batch.names, len(batch.counts))
-    )
+    found = map(tests.get, table_labels(batch.names, len(batch.counts)))
     numbers = [(t.statistic, t.df, t.pvalue) if t else (np.nan,) * 3 for t in found]
     statistic, df, pvalue = read_only(np.array(numbers, dtype=float).T)
     return {"n": read_only(batch.n), "statistic": statistic, "df": df, "pvalue": pvalue}
 
 
-def _row_notes(result: Comparison) -> list[str]:
-    """What bears on a table's row: the families that did not compete, and its best."""
-    best = result.ranking[0].family
-    notes = [*result.best.notes, *(note for note in result.notes if is_kind(note, "not_tried"))]
-    if result.unfitted:
-        notes.append(f"No fit for {', '.join(result.unfitted)}; its own result says why.")
-    if best in result.untested:
-        notes.append(f"No test: {result.untested[best]}.")
-    elif result.tests[best].null == "simulated":
-        notes.append(f"The p-value is from {result.tests[best].simulations} simulations.")
-    return notes
-
-
-def _batch_notes(notes: Mapping[Label, Iterable[str]]) -> list[str]:
+def batch_notes(notes: Mapping[Label, Iterable[str]]) -> list[str]:
     """What is said of every table, then what is said of some."""
     said = by_text((label, note) for label, own in notes.items() for note in own)
     common = [note for note, names in said.items() if len(names) == len(notes)]

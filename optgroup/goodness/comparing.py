@@ -26,8 +26,7 @@ from optgroup.estimation.observing import indexed_as_given, observe
 from optgroup.estimation.recording import Recording
 from optgroup.families import FamilyLike, Model, Params, fitting_model, resolve
 from optgroup.families.builtin import BUILT_IN
-from optgroup.goodness.batches import each_compared
-from optgroup.goodness.comparison import Comparison, ranked
+from optgroup.goodness.comparison import Comparison, each_compared, ranked
 from optgroup.goodness.null import NULL_LAWS
 from optgroup.goodness.pooling import checked_pool
 from optgroup.goodness.statistics import STATISTICS

@@ -1,13 +1,23 @@
 """The result of comparing families."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from optgroup.arrays import Seed
+from optgroup.data.grouped import Grouped, table_labels
 from optgroup.errors import is_kind
-from optgroup.estimation.batches import by_text
+from optgroup.estimation.batches import by_text, reason_notes
 from optgroup.estimation.fitted import Fit
-from optgroup.goodness.result import GoodnessOfFit
+from optgroup.goodness.batches import (
+    VERDICT,
+    TableResults,
+    analyse_each,
+    batch_notes,
+    verdict_arrays,
+)
+from optgroup.goodness.result import GoodnessOfFit, brief_verdict
 from optgroup.goodness.statistics import STATISTICS
-from optgroup.report import Result, Summary, Table, number, shown_pvalue, shown_statistic
+from optgroup.report import Result, Summary, Table, number, tables_shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +84,6 @@ def brief_values(fit: Fit) -> str:
     return ", ".join(f"{key} = {number(value, 5)}" for key, value in fit.params.items())
 
 
-def brief_verdict(result: GoodnessOfFit, name: str | None = None) -> tuple[float, int, float]:
-    """A statistic, by default the first, with its degrees of freedom and p-value, in few digits."""
-    test, drawn = result.tests[name] if name else result._first, result._drawn(name)
-    return shown_statistic(test.statistic, 4), test.df, shown_pvalue(test.pvalue, drawn, 3)
-
-
 def ranked(
     fits: dict[str, Fit],
     tests: dict[str, GoodnessOfFit],
@@ -137,3 +141,70 @@ def ranked(
         resolution=step,
         notes=tuple(notes),
     )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BatchComparisons(TableResults):
+    """A comparison for each table in a batch. `family` has the best one, which the arrays test."""
+
+    family: tuple[str | None, ...]
+
+    def _summary(self) -> Summary:
+        rows: list[tuple[object, ...]] = []
+        shown: list[tuple[object, ...]] = []
+        for label, n in self._totals():
+            result: Comparison | None = self.results.get(label)
+            if result is None:
+                rows.append((label, n, *(None,) * 8, self.reasons[label]))
+                shown.append((label, n, *(None,) * 7))
+                continue
+            best, *others = result.ranking
+            second, gap = (others[0].family, others[0].delta_aic) if others else (None, None)
+            test, values = result.tests.get(best.family), brief_values(result.best)
+            verdict = (test.statistic, test.df, test.pvalue) if test else (None,) * 3
+            reason = result.untested.get(best.family)
+            rows.append((label, n, best.family, best.aic, second, gap, *verdict, values, reason))
+            brief = brief_verdict(test) if test else verdict
+            shown.append((label, n, best.family, second, gap and round(gap, 2), *brief, values))
+        statistic = STATISTICS[next(iter(self.results.values())).statistic].title
+        count, heading = tables_shown(self.names, len(self.n))
+        columns = ("second", "delta AIC", *VERDICT, "parameters")
+        return Summary(
+            "The family with the lowest AIC in each table, and its lead over the second",
+            [("Tables", len(self.n)), ("Test of that family", statistic)],
+            [Table(("table", "n", "family", *columns), shown[:count], heading)],
+            self.notes,
+            Table(("table", "n", "family", "AIC", *columns, "reason"), rows),
+        )
+
+
+def each_compared(
+    batch: Grouped, compare: Callable[..., Comparison], rng: Seed
+) -> BatchComparisons:
+    results, reasons = analyse_each(batch, compare, rng, "fitted")
+    best = {label: result.ranking[0].family for label, result in results.items()}
+    tests = {label: results[label].tests.get(family) for label, family in best.items()}
+    said = {label: _row_notes(result) for label, result in results.items()}
+    notes = tuple(batch_notes(said) + reason_notes("comparison", reasons))
+    families = tuple(map(best.get, table_labels(batch.names, len(batch.counts))))
+    return BatchComparisons(
+        names=batch.names,
+        **verdict_arrays(batch, tests),
+        results=results,
+        reasons=reasons,
+        notes=notes,
+        family=families,
+    )
+
+
+def _row_notes(result: Comparison) -> list[str]:
+    """What bears on a table's row: the families that did not compete, and its best."""
+    best = result.ranking[0].family
+    notes = [*result.best.notes, *(note for note in result.notes if is_kind(note, "not_tried"))]
+    if result.unfitted:
+        notes.append(f"No fit for {', '.join(result.unfitted)}; its own result says why.")
+    if best in result.untested:
+        notes.append(f"No test: {result.untested[best]}.")
+    elif result.tests[best].null == "simulated":
+        notes.append(f"The p-value is from {result.tests[best].simulations} simulations.")
+    return notes

@@ -1,14 +1,32 @@
 """The result of a test of fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from optgroup.arrays import Array
+from optgroup.arrays import Array, Seed
+from optgroup.data.grouped import Grouped
+from optgroup.estimation.batches import reason_notes
 from optgroup.estimation.methods import METHODS
 from optgroup.families import Law, describe
+from optgroup.goodness.batches import (
+    VERDICT,
+    TableResults,
+    analyse_each,
+    batch_notes,
+    verdict_arrays,
+)
 from optgroup.goodness.statistics import STATISTICS
-from optgroup.report import Result, Summary, Table, number, shown_pvalue, shown_statistic
+from optgroup.report import (
+    Result,
+    Summary,
+    Table,
+    number,
+    shown_pvalue,
+    shown_statistic,
+    tables_shown,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,3 +141,64 @@ class GoodnessOfFit(Result):
         return Summary(
             f"Test of fit to the {self.family} family", facts, [classes, tests], self.notes, tests
         )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BatchTests(TableResults):
+    """A test of each table in a batch. The arrays are those of the first statistic."""
+
+    def _summary(self) -> Summary:
+        first: GoodnessOfFit = next(iter(self.results.values()))
+        titles = {name: STATISTICS[name].title for name in first.tests}
+        several, rows, shown = len(titles) > 1, [], []
+        for label, n in self._totals():
+            result = self.results.get(label)
+            values = list(result.params.values()) if result else [None] * len(first.params)
+            for name, title in titles.items():
+                verdict: tuple[object, ...] = (None,) * 4
+                brief = verdict
+                if result:
+                    test = result.tests[name]
+                    verdict = (test.statistic, test.df, test.pvalue, test.null)
+                    brief = (*brief_verdict(result, name), test.null)
+                rows.append((label, n, title, *verdict, *values, self.reasons.get(label)))
+                shown.append((label, n, *[title] * several, *brief, *values))
+        facts: list[tuple[str, object]] = [("Tables", len(self.n))]
+        facts += [] if several else [("Test", ", ".join(titles.values()))]
+        facts.append(("Estimated", first._estimated()))
+        if simulations := max(result.simulations for result in self.results.values()):
+            facts.append(("Simulated replicates", simulations))
+        count, heading = tables_shown(self.names, len(self.n))
+        columns = (*VERDICT, "null law", *first.params)
+        return Summary(
+            f"Tests of fit to the {first.family} family",
+            facts,
+            [
+                Table(
+                    ("table", "n", *["test"] * several, *columns),
+                    shown[: count * len(titles)],
+                    heading,
+                )
+            ],
+            self.notes,
+            Table(("table", "n", "test", *columns, "reason"), rows),
+        )
+
+
+def each_tested(batch: Grouped, test: Callable[..., GoodnessOfFit], rng: Seed) -> BatchTests:
+    results, reasons = analyse_each(batch, test, rng, "tested")
+    notes = batch_notes({label: result.notes for label, result in results.items()})
+    notes += reason_notes("test", reasons)
+    return BatchTests(
+        names=batch.names,
+        **verdict_arrays(batch, results),
+        results=results,
+        reasons=reasons,
+        notes=tuple(notes),
+    )
+
+
+def brief_verdict(result: GoodnessOfFit, name: str | None = None) -> tuple[float, int, float]:
+    """A statistic, by default the first, with its degrees of freedom and p-value, in few digits."""
+    test, drawn = result.tests[name] if name else result._first, result._drawn(name)
+    return shown_statistic(test.statistic, 4), test.df, shown_pvalue(test.pvalue, drawn, 3)

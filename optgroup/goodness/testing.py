@@ -26,7 +26,6 @@ from optgroup.estimation.choosing import Resolution, Rounding
 from optgroup.estimation.methods import FROM_QUANTILES, METHODS
 from optgroup.estimation.observing import indexed_as_given
 from optgroup.families import FamilyLike, Names, Params, fitting_model
-from optgroup.goodness.batches import each_tested
 from optgroup.goodness.chi_square import chernoff_lehmann_sf
 from optgroup.goodness.null import (
     NULL_LAWS,
@@ -36,7 +35,7 @@ from optgroup.goodness.null import (
 )
 from optgroup.goodness.pooling import checked_pool
 from optgroup.goodness.preparing import GoodnessOptions, prepare
-from optgroup.goodness.result import GoodnessOfFit, Verdict
+from optgroup.goodness.result import GoodnessOfFit, Verdict, each_tested
 from optgroup.goodness.statistics import CORRECTED, STATISTICS, degrees_of_freedom, distance
 from optgroup.limits import MAX_SIMULATIONS
 

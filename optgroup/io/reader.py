@@ -122,7 +122,7 @@ def read_file(source: Source, options: Options) -> Reading:
             stored = parse_json(grid)
             return Reading(stored, _table_line(stored, name_of(source)))
         layout, roles = with_roles(grid, options)
-        if _has_records(layout, roles):
+        if _has_records(roles):
             return _read_records(source, records_of(layout, roles, options, in_bulk=True))
         table = read_table(layout, roles, options)
         return Reading(table, _table_line(table, origin(source, layout, roles)))
@@ -141,7 +141,7 @@ def with_roles(grid: Grid, options: Options) -> tuple[Layout, Roles]:
     return layout, assign_roles(layout, options)
 
 
-def _has_records(layout: Layout, roles: Roles) -> bool:
+def _has_records(roles: Roles) -> bool:
     """Whether the rows are observations, and not classes. Raises for roles that are neither."""
     marked = bool(roles.flags) or roles.entry is not None
     observed = roles.labels is None and (roles.values is not None or len(roles.classes) != 1)

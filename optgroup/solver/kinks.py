@@ -1,8 +1,11 @@
 """Finishing a minimization whose answer lies on a kink, where the gradient does not vanish."""
 
+from functools import partial
+
 import numpy as np
 
 from optgroup.arrays import Array
+from optgroup.compass import compass_move
 from optgroup.solver.iteration import Problem, Solution, Status
 
 
@@ -11,6 +14,10 @@ def settle_on_kink(problem: Problem, start: Array, rows: Array) -> Solution:
 
     That suits the kinks of a likelihood, which lie where one parameter meets a data value.
     """
+
+    def loss(members: Array, trial: Array) -> Array:
+        return problem.evaluate(trial, members).value
+
     (size, batch), point = start.shape, start.copy()
     value, units = problem.evaluate(point, rows).value, problem.units(point, rows)
     lengths = np.full((size, batch), 0.02)
@@ -19,14 +26,10 @@ def settle_on_kink(problem: Problem, start: Array, rows: Array) -> Solution:
         if not going.size:
             break
         for row in range(size):
-            helped = np.zeros(len(going), dtype=bool)
-            for side in (1, -1):
-                trial = point[:, going]
-                trial[row] += side * lengths[row, going] * units[row, going]
-                outcome = problem.evaluate(trial, rows[going]).value
-                better = outcome < value[going]
-                point[:, going[better]], value[going[better]] = trial[:, better], outcome[better]
-                helped |= better
+            step = lengths[row, going] * units[row, going]
+            point[:, going], value[going], helped = compass_move(
+                partial(loss, rows[going]), point[:, going], value[going], row, step
+            )
             # A move along one coordinate may reopen the others.
             shrunk = np.maximum(lengths[row, going] / 3, 1e-3 * lengths[:, going].max(axis=0))
             lengths[row, going] = np.where(helped, 2 * lengths[row, going], shrunk)

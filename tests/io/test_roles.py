@@ -86,6 +86,9 @@ PLAIN = [
     ("state,x|SC,12.5|SD,14.1|ND,9.8|TN,11", VALUES),
     ("sex,x|F,12.5|F,14.1|F,9.8|M,11", VALUES),
     ("breaks,counts|0,4|2,9|5,3|9,NA", classes([0, 2, 5, 9], [4, 9, 3])),
+    ("bins,hist|0,4|2,9|5,3|9,", classes([0, 2, 5, 9], [4, 9, 3])),
+    ("class,running total|0-2,4|2-5,13|5-9,16", classes([0, 2, 5, 9], [4, 9, 3])),
+    ("less than,n|2,4|5,9|9,3", classes([-INF, 2, 5, 9], [4, 9, 3])),
     ("edge,n|0,|2,4|5,9|9,3", classes([0, 2, 5, 9], [4, 9, 3])),
     ("le,value|1,4|2,13|+Inf,16", classes([-INF, 1, 2, INF], [4, 9, 3])),
     ("marks,cf|0 and above,16|2 and above,12|5 and above,3", classes([0, 2, 5, INF], [4, 9, 3])),
@@ -157,6 +160,9 @@ ASKED = [
     ("age,M,F|0-2,4,5|2-5,9,6", 0, classes([0, 2, 5], [4, 9])),
     ("day,failures|7,4|14,9|28,3", 1, classes([-INF, 7, 14, 28], [4, 9, 3])),
     ("t,arm,number|2,a,3|2,a,1|5,b,2", 1, [(2, 2), (2, 2), (5, 5)]),
+    ("greater than,n|0,9|2,4|5,3", 0, classes([0, 2, 5, INF], [9, 4, 3])),
+    ("age,H,F|0-2,4,5|2-5,9,6", 0, classes([0, 2, 5], [4, 9])),
+    (traces("conc,limit", "yes", "no"), 0, TRACES),
     ("score,lap|12,1:30|14,2:05", 0, [(12, 12), (14, 14)]),
 ]
 
@@ -185,6 +191,7 @@ def test_following_a_message_gives_the_right_reading(text, place, right):
         ("entry,exit|1,5|6,4", {"entry": "entry"}, "line 3 enters at 6"),
         ("year,peak|1990,412 m3|1991,655 m3|1992,380 m3", {}, "'peak' may hold the values"),
         ("id,name|104,Ann|87,Bo", {}, "only numbers the rows"),
+        ("class,f.d.|0-2,4|2-5,9", {}, "holds no counts"),
         ("class,rate|0-2,4.5|2-5,9.1", {}, "holds no counts"),
         ("class,state,n|0-2,failed,4|2-5,failed,9|2-5,running,3", {}, "may mark censored"),
         ("centre,n|1,4|2.2,9|5.9,3", {}, "not evenly spaced"),

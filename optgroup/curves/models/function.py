@@ -210,9 +210,9 @@ class Function(Parameters):
                 warnings.simplefilter("ignore")
                 result = self._call(self.start)
         except _OUT_OF_DOMAIN as error:
-            raise InputError(
-                f"{where} raised {type(error).__name__} ({error}); it must take all of x at once, "
-                "and start must lie where it is defined"
+            raise InputError.of(
+                f"{where} raised {type(error).__name__} ({error})",
+                "it must take all of x at once, and start must lie where it is defined",
             ) from error
         if result is None:
             raise InputError("the model returned None; it must return a value for each row")

@@ -108,7 +108,7 @@ def failure(curve: DoseCurve, assay: Assay, method: str) -> Exception:
     """Why one data set has no estimate."""
     used = informative(curve, assay)
     if _separated(curve, used)[0]:
-        return EstimationError(f"no finite estimate exists: {_separation(curve, used)}")
+        return EstimationError(f"no finite estimate exists: {_separation(used)}")
     point = estimate(curve, used, method).point
     if np.isfinite(point).all():
         row = int(_contradicted(curve, assay, point)[:, 0].argmax())
@@ -120,7 +120,7 @@ def failure(curve: DoseCurve, assay: Assay, method: str) -> Exception:
     )
 
 
-def _separation(curve: DoseCurve, used: Assay) -> str:
+def _separation(used: Assay) -> str:
     some, not_all = used.responded > 0, used.responded < used.tested
     if not some.any() or not not_all.any():
         return f"{'every' if some.any() else 'no'} item responded; test a wider range of doses"
