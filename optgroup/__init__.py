@@ -1,10 +1,5 @@
 """Optimal grouping, estimation and tests of fit for grouped data."""
 
-from optgroup.curves.counts.fit import fit_counts
-from optgroup.curves.quantal.berkson import quantal_study
-from optgroup.curves.quantal.fit import fit_quantal
-from optgroup.curves.squares.cdf import fit_cdf
-from optgroup.curves.squares.fit import fit_curve
 from optgroup.data import Grouped, Intervals
 from optgroup.design.criteria import Against, Parameter, Quantile
 from optgroup.design.grouping import optimal_grouping
@@ -15,11 +10,16 @@ from optgroup.errors import DataWarning, EstimationError, InputError
 from optgroup.estimation.fit import fit
 from optgroup.estimation.group import group
 from optgroup.families import Family
-from optgroup.goodness.comparing import compare
-from optgroup.goodness.planning.power import power, sample_size
-from optgroup.goodness.testing import goodness_of_fit
+from optgroup.goodness.compare import compare
+from optgroup.goodness.power import power, sample_size
+from optgroup.goodness.test import goodness_of_fit
 from optgroup.io import count, read
 from optgroup.plots import plot
+from optgroup.regression.counts.fit import fit_counts
+from optgroup.regression.least_squares.cdf import fit_cdf
+from optgroup.regression.least_squares.curve import fit_curve
+from optgroup.regression.quantal.berkson import quantal_study
+from optgroup.regression.quantal.fit import fit_quantal
 
 __version__ = "0.1.0"
 

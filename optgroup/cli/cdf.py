@@ -9,11 +9,11 @@ import numpy as np
 
 import optgroup as og
 from optgroup.cli import files, options, output
-from optgroup.curves.squares.cdf import CdfFit
-from optgroup.curves.squares.groups import GroupFits, Randomization, labelled
-from optgroup.curves.squares.intervals import CURVE_INTERVALS, Prediction
 from optgroup.errors import is_kind
-from optgroup.estimation.uncertainty.results import ParameterIntervals
+from optgroup.inference.intervals import ParameterIntervals
+from optgroup.regression.least_squares.cdf import CdfFit
+from optgroup.regression.least_squares.estimate import CURVE_INTERVALS, Prediction
+from optgroup.regression.least_squares.results import GroupFits, Randomization, labelled
 from optgroup.report import Summary, Table
 
 _COLUMNS = {

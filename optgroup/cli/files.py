@@ -12,8 +12,8 @@ import numpy as np
 import optgroup as og
 from optgroup.arrays import Array
 from optgroup.cli.options import Command
-from optgroup.data.chunks import Chunks
 from optgroup.data.grouped import amended
+from optgroup.data.lazy import Chunks
 from optgroup.data.rounding import ROUNDINGS
 from optgroup.errors import is_kind
 from optgroup.io.columns import read_columns

@@ -6,13 +6,8 @@ import click
 
 import optgroup as og
 from optgroup.cli import files, options, output
-from optgroup.estimation.fitted import Fit
-from optgroup.estimation.uncertainty.results import (
-    COLUMNS,
-    INTERVAL_METHODS,
-    DerivedValue,
-    ParameterIntervals,
-)
+from optgroup.estimation.fit import Fit
+from optgroup.inference.intervals import COLUMNS, INTERVAL_METHODS, DerivedValue, ParameterIntervals
 from optgroup.report import Summary, Table
 
 

@@ -5,10 +5,10 @@ import numpy as np
 
 import optgroup as og
 from optgroup.cli import files, options, output
-from optgroup.curves.quantal.intervals import DOSE_METHODS
-from optgroup.curves.quantal.objective import METHODS
-from optgroup.estimation.uncertainty.results import COLUMNS, DerivedValue
+from optgroup.inference.intervals import COLUMNS, DerivedValue
 from optgroup.io.assay import ROLES, read_assay
+from optgroup.regression.quantal.estimate import METHODS
+from optgroup.regression.quantal.fit import DOSE_METHODS
 from optgroup.report import Summary, Table
 
 

@@ -39,7 +39,7 @@ def command(
 
     Prints the boundaries, the probabilities and the efficiency A for each number of intervals.
     """
-    from optgroup.design.table_files import write_tables
+    from optgroup.design.published import write_tables
     from optgroup.design.tables import grouping_rows
 
     if write is None:

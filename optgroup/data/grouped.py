@@ -21,7 +21,7 @@ from optgroup.data.rounding import Habit, Lattice, detect, repeated
 from optgroup.data.series import merged_notes, refuse_misplaced
 from optgroup.errors import InputError, Note
 from optgroup.report import Result, Summary, Table
-from optgroup.report.numbers import exact
+from optgroup.report.summary import exact
 
 Window = tuple[float, float]
 # Each end is a number, or an array with a value for each row.

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from optgroup.arrays import Array, as_array, as_floats, as_vector, is_frame, refuse
-from optgroup.data.label_words import parse_label
+from optgroup.data.label_syntax import parse_label
 from optgroup.errors import InputError
 
 FloatType: TypeAlias = type[np.floating[Any]]

@@ -1,19 +1,19 @@
-"""Users' limits on the boundaries: checking that they can be met, and searching under them."""
+"""Users' limits on the boundaries, and the fewest intervals that reach an efficiency under them."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array, as_number, as_vector, as_window, refuse
-from optgroup.design.aims import Aim
-from optgroup.design.candidates import Candidates, multiples
-from optgroup.design.discrete import search_among
+from optgroup.design.criteria import Aim, geometric_mean
 from optgroup.design.information import checked_boundaries
 from optgroup.design.landscape import Landscape, shares
-from optgroup.design.region import SLACK, Region
-from optgroup.design.search import search
+from optgroup.design.region import SLACK, Candidates, Region, multiples
+from optgroup.design.search import search, search_among
 from optgroup.errors import InputError
 from optgroup.limits import MAX_BINS
 
@@ -195,3 +195,38 @@ def _allowed_points(landscape: Landscape, constraints: Constraints) -> Candidate
     first, last = int(np.ceil(ends[0] - 1e-9)), int(np.floor(ends[1] + 1e-9))
     inside = np.abs(landscape.positions(multiples(np.array([first, last]), step))) < 600
     return Candidates(kept, None, step, first + int(not inside[0]), last - int(not inside[1]))
+
+
+_SCANNED = 24
+
+
+def fewest_bins(problem: DesignProblem, target: float) -> tuple[int, float]:
+    """The fewest intervals that reach the target, or else the best found; and their efficiency."""
+
+    @cache
+    def reached(bins: int) -> float:
+        optimum = problem.attempt(bins)
+        return geometric_mean(problem.aim.efficiencies(optimum.positions)) if optimum else -1.0
+
+    def enough(bins: int) -> bool:
+        return reached(bins) >= target - 1e-12
+
+    tried = [problem.fewest]
+    while not enough(tried[-1]) and tried[-1] < problem.most:
+        tried.append(min(2 * tried[-1], problem.most))
+        gain = reached(tried[-1]) - reached(tried[-2])
+        # The loss falls as 1 / bins^2, so all further intervals add a third of the last gain.
+        if tried[-1] >= 64 and reached(tried[-1]) + 2 * gain < target:
+            break
+    best = max(tried, key=reached)
+    if not enough(best) and problem.region.smallest:
+        # A smallest probability makes the efficiency peak before the most intervals that fit.
+        low, high = max(problem.fewest, best // 2), min(problem.most, 2 * best)
+        while high - low > _SCANNED:
+            left, right = np.linspace(low, high, 4)[1:3].astype(int).tolist()
+            low, high = (left, high) if reached(left) < reached(right) else (low, right)
+        best = max([best, *range(low, high + 1)], key=reached)
+    if enough(best):
+        start = max((bins + 1 for bins in tried if bins < best), default=problem.fewest)
+        best = start + bisect_left(range(start, best), True, key=enough)
+    return best, reached(best)

@@ -1,11 +1,27 @@
-"""What a grouping is for: the criteria that users name."""
+"""What a grouping is for: the criteria that users name, as objectives for the search.
 
-from dataclasses import dataclass, field
+Matrices are shaped (..., scenario, parameter, parameter). A value is a mean log efficiency.
+"""
 
-from optgroup.arrays import as_number
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from optgroup.arrays import Array, as_number
+from optgroup.design.landscape import (
+    Landscape,
+    contrast_landscape,
+    information_landscape,
+    partition,
+)
 from optgroup.errors import InputError
 from optgroup.families import FamilyLike, Model, Params, describe, planning_model
-from optgroup.families.messages import shown
+from optgroup.families.model import refuse_empty, rows_of
+from optgroup.families.parameters import shown
+from optgroup.families.quadrature import points_at
 
 
 @dataclass(frozen=True)
@@ -78,3 +94,215 @@ def as_criterion(criterion: object) -> Criterion:
         f"unknown criterion {shown(criterion)}; choose from D, A, E, parameter=NAME and "
         "quantile=P, or give og.Parameter, og.Quantile or og.Against"
     )
+
+
+# Kiefer's criterion of this order is within log(r) / order of the smallest eigenvalue's.
+E_ORDER = 1e7
+
+
+class DesignObjective(Protocol):
+    def value(self, matrices: Array) -> Array: ...
+
+    def measures(self, matrices: Array) -> Array:
+        """The information by this criterion in each scenario, not in logs."""
+
+    def weight(self, matrices: Array) -> Array:
+        """The gradient W of the value by the matrices."""
+
+    def hessian(self, matrices: Array) -> Array:
+        """The second derivatives, shaped (scenario, entry, entry) over the flattened matrices."""
+
+    def stages(self) -> "tuple[DesignObjective, ...]":
+        """Smoother objectives to climb first, then this one."""
+        return (self,)
+
+
+@dataclass(frozen=True)
+class Determinant(DesignObjective):
+    def value(self, matrices: Array) -> Array:
+        sign, log_size = np.linalg.slogdet(matrices)
+        return np.where(sign > 0, log_size, -np.inf).mean(axis=-1)
+
+    def measures(self, matrices: Array) -> Array:
+        return np.linalg.det(matrices)
+
+    def weight(self, matrices: Array) -> Array:
+        return np.linalg.inv(matrices) / matrices.shape[-3]
+
+    def hessian(self, matrices: Array) -> Array:
+        inverse, (scenarios, rank, _) = np.linalg.inv(matrices), matrices.shape
+        product = inverse[:, :, None, :, None] * inverse[:, None, :, None, :]
+        return -product.reshape(scenarios, rank**2, rank**2) / scenarios
+
+
+@dataclass(frozen=True, eq=False)
+class Variance(DesignObjective):
+    """Kiefer's criterion on the covariance C = K^T M^-1 K of the estimates that matter.
+
+    It is minus the log of the `order`-norm of C's eigenvalues, counted from the identity M.
+    Order 1 gives the A criterion, or a single variance; a high order gives the E criterion.
+    """
+
+    contrasts: Array  # K, shaped (scenario, parameter, estimate)
+    order: float = 1.0
+
+    def _spectrum(self, matrices: Array) -> tuple[Array, Array, Array]:
+        sizes, axes = np.linalg.eigh(np.nan_to_num(matrices))
+        # The floor lets a singular M pass where the contrasts can still be estimated.
+        sizes = np.maximum(sizes, 1e-14 * sizes[..., -1:] + 1e-100)
+        solved = axes @ (axes.swapaxes(-1, -2) @ self.contrasts / sizes[..., None])
+        variances, directions = np.linalg.eigh(self.contrasts.swapaxes(-1, -2) @ solved)
+        powers = np.maximum(variances / variances[..., -1:], 0.0) ** self.order
+        return (
+            variances[..., -1],
+            powers,
+            solved @ directions / np.sqrt(np.abs(variances[..., None, :])),
+        )
+
+    def measures(self, matrices: Array) -> Array:
+        largest, powers, _ = self._spectrum(matrices)
+        return 1 / (largest if self.order == E_ORDER else largest * powers.sum(axis=-1))
+
+    def value(self, matrices: Array) -> Array:
+        largest, powers, _ = self._spectrum(matrices)
+        return -(np.log(largest) + np.log(powers.sum(axis=-1)) / self.order).mean(axis=-1)
+
+    def weight(self, matrices: Array) -> Array:
+        _, powers, vectors = self._spectrum(matrices)
+        shares = powers / powers.sum(axis=-1, keepdims=True) / matrices.shape[-3]
+        return (vectors * shares[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+    def hessian(self, matrices: Array) -> Array:
+        scenarios, rank, _ = matrices.shape
+        smallest = np.maximum(np.linalg.eigvalsh(matrices)[:, :1, None], 1e-6 * matrices.max())
+        step = smallest * 1e-4 / min(self.order, 1e5) / max(self.order / 1e6, 1.0)
+        basis = np.eye(rank**2).reshape(-1, 1, rank, rank)
+        change = (basis + basis.swapaxes(-1, -2)) / 2 * step
+        slopes = (self.weight(matrices + change) - self.weight(matrices - change)) / (2 * step)
+        return slopes.reshape(rank**2, scenarios, rank**2).swapaxes(0, 1)
+
+    def stages(self) -> tuple[DesignObjective, ...]:
+        milder = (replace(self, order=o) for o in 10.0 ** np.arange(1, 7) if o < self.order)
+        return (*milder, self)
+
+
+@dataclass(frozen=True, eq=False)
+class TangentPlane(DesignObjective):
+    """tr(W M): a tangent plane to a concave objective, and so a bound on it."""
+
+    weights: Array
+
+    def value(self, matrices: Array) -> Array:
+        return self.measures(matrices).sum(axis=-1)
+
+    def measures(self, matrices: Array) -> Array:
+        return (matrices * self.weights).sum(axis=(-1, -2))
+
+    def weight(self, matrices: Array) -> Array:
+        return self.weights
+
+    def hessian(self, matrices: Array) -> Array:
+        scenarios, rank, _ = matrices.shape
+        return np.zeros((scenarios, rank**2, rank**2))
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """A design criterion: the information at given cuts, and the function of it to maximize."""
+
+    landscape: Landscape
+    objective: DesignObjective
+    # The matrices of ungrouped observations, to which efficiencies are relative.
+    full: Array
+    notes: tuple[str, ...] = ()
+
+    @property
+    def fewest_bins(self) -> int:
+        return self.landscape.rank + 1
+
+    def matrices(self, positions: Array) -> Array:
+        return partition(self.landscape.nodes(positions[np.isfinite(positions)])).matrix
+
+    def efficiencies(self, positions: Array) -> Array:
+        """The criterion's efficiency at these logits of the cuts, shaped (scenario,)."""
+        kept = self.objective.measures(self.matrices(positions))
+        ratios = kept / self.objective.measures(self.full)
+        # A singular matrix leaves only rounding error.
+        return np.where(ratios > 1e-12, np.minimum(ratios, 1.0), 0.0)
+
+
+def geometric_mean(values: Array) -> float:
+    return float(np.exp(np.log(values).mean()))
+
+
+def aim_for(criterion: Criterion, models: Sequence[Model]) -> Aim:
+    if isinstance(criterion, Against):
+        return _power_aim(criterion, models)
+    refuse_empty(models[0].law, models[0].free)
+    landscape = information_landscape(models)
+    full = landscape.identity
+    if criterion == "D":
+        return Aim(landscape, Determinant(), full)
+    contrasts = landscape.whitening @ np.array(
+        [_target_gradients(criterion, model) for model in models]
+    )
+    contrasts /= np.linalg.norm(contrasts, axis=(1, 2), keepdims=True)
+    several = criterion == "E" and landscape.rank > 1
+    return Aim(landscape, Variance(contrasts, E_ORDER if several else 1.0), full)
+
+
+def _target_gradients(criterion: Criterion, model: Model) -> Array:
+    """The gradients, as columns, of the values whose variance matters, on the standard member."""
+    law, free = model.law, list(model.free)
+    standard = law.standard(model.coords)
+    if isinstance(criterion, Parameter):
+        (row,) = rows_of(law, [criterion.name], "the criterion")
+        if row not in free:
+            raise InputError(
+                f"the criterion is for {criterion.name}, which is not estimated; add it to estimate"
+            )
+        return np.eye(len(free))[:, [free.index(row)]]
+    if isinstance(criterion, Quantile):
+        point = points_at(law, special.logit(np.array([criterion.probability])), standard)
+        gradient = law.tail_terms(point, standard, model.free).gradient
+        size = np.abs(gradient[:, 0] * law.units(standard)[free]).max()
+        if not size > 1e-9 * min(criterion.probability, 1 - criterion.probability):
+            raise InputError(
+                f"the {criterion.probability:g} quantile does not depend on "
+                f"{', '.join(model.free_names)}; choose another, or add to estimate"
+            )
+        return gradient
+    return np.diag(law.slopes(standard)[free])
+
+
+def _power_aim(criterion: Against, models: Sequence[Model]) -> Aim:
+    if len(models) > 1:
+        raise InputError("a test has one hypothesis; with Against, give one set of params")
+    landscape = contrast_landscape(models[0], criterion._member())
+    objective = Variance(np.eye(landscape.rank)[None, :, :1])
+
+    def ungrouped(reach: float) -> Array:
+        """The matrix with no grouping between two logits, extrapolated from two fine grids."""
+        lower, upper = max(-reach, landscape.usable[0]), min(reach, landscape.usable[1])
+        grid = np.sinh(np.linspace(np.arcsinh(lower), np.arcsinh(upper), 2001))
+        kinks = landscape.kinks[np.abs(landscape.kinks) < reach]
+        fine, coarse = (
+            partition(landscape.nodes(np.union1d(nodes, kinks))).matrix
+            for nodes in (grid, grid[::2])
+        )
+        return fine + (fine - coarse) / 3
+
+    nearer, full = ungrouped(0.75 * np.abs(landscape.usable).min()), ungrouped(np.inf)
+    if not objective.measures(nearer)[0] > max(1e-16, 1e-10 * nearer[0, 0, 0]):
+        raise InputError(
+            "the alternative is the hypothesis itself, or differs only in what is estimated, so "
+            "no test has power against it; choose another"
+        )
+    if objective.measures(full)[0] < 1.01 * objective.measures(nearer)[0]:
+        return Aim(landscape, objective, full)
+    note = (
+        "The alternative's tail is so heavy that the noncentrality has no limit. Its efficiency "
+        "is relative to no grouping between the outermost cuts that min_expected allows."
+    )
+    outermost = -special.logit(min(criterion.min_expected / criterion.n, 0.49))
+    return Aim(landscape, objective, ungrouped(outermost), (note,))

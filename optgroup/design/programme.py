@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array
+from optgroup.design.criteria import DesignObjective
 from optgroup.design.landscape import Landscape, partition
-from optgroup.design.objectives import DesignObjective
 from optgroup.design.region import SLACK, Region
 from optgroup.families.cells import between
 

@@ -11,6 +11,7 @@ from scipy import special
 from scipy.linalg import lapack
 
 from optgroup.arrays import Array
+from optgroup.design.criteria import DesignObjective
 from optgroup.design.landscape import (
     Landscape,
     Nodes,
@@ -19,7 +20,6 @@ from optgroup.design.landscape import (
     shares,
     shifted_by_probability,
 )
-from optgroup.design.objectives import DesignObjective
 from optgroup.design.region import SLACK, Region
 
 _DIFFERENCE_STEP = 1e-6

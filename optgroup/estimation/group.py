@@ -16,10 +16,9 @@ from optgroup.design.criteria import Criterion, as_criterion
 from optgroup.design.grouping import optimal_grouping
 from optgroup.design.information import efficiency_of, with_ends
 from optgroup.errors import InputError
-from optgroup.estimation.choosing import Resolution, Rounding, SampleBinning, choose
-from optgroup.estimation.observing import indexed_as_given
-from optgroup.estimation.quantiles import cut_ranks
-from optgroup.estimation.recording import Recording
+from optgroup.estimation.boundaries import Resolution, Rounding, SampleBinning, choose
+from optgroup.estimation.estimators import cut_ranks
+from optgroup.estimation.observations import Recording, indexed_as_given
 from optgroup.families import FamilyLike, Law, Model, Names, Params, describe, fitting_model
 from optgroup.families.cells import cells
 from optgroup.families.quadrature import points_at

@@ -1,18 +1,28 @@
-"""Any kind of data in the one form that likelihoods read, a column for each data set."""
+"""Any kind of data in the one form that likelihoods read, and how a sample was recorded."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from optgroup.arrays import Array
+from optgroup.arrays import Array, as_column, is_frame, refuse
+from optgroup.data import Grouped, Intervals
+from optgroup.data.convert import tabulated
 from optgroup.data.grouped import Window
-from optgroup.data.lazy import LazySample, Sample, glimpse
-from optgroup.families import Model
-from optgroup.families.cells import CONSECUTIVE, Ends
-from optgroup.families.law import ProbabilityPlot
+from optgroup.data.lazy import LazySample, Sample, as_batch, chunk_name, glimpse
+from optgroup.data.ordering import frequencies
+from optgroup.data.rounding import RecordingScale
+from optgroup.data.series import is_column
+from optgroup.design.information import with_ends
+from optgroup.errors import InputError
+from optgroup.families import Law, Model
+from optgroup.families.cells import CONSECUTIVE, Ends, cells, outer_sum
+from optgroup.families.law import Free, ProbabilityPlot
 from optgroup.solver import Rows
 
 _PLOTTED = 32
@@ -182,3 +192,272 @@ def possible_range(model: Model) -> Window:
         float(lower[0]) if (lower == lower[0]).all() else model.law.domain[0],
         float(upper[0]) if (upper == upper[0]).all() else model.law.domain[1],
     )
+
+
+NO_COUNTS = "every count is 0; the table needs at least one observation"
+_SAME = 16 * np.finfo(float).eps
+
+
+def observe(data: Sample | Grouped | Intervals, model: Model) -> Observations:
+    if isinstance(data, Grouped):
+        return _of_table(data, model)
+    if isinstance(data, Intervals):
+        return _of_intervals(data, model)
+    if isinstance(data, LazySample):
+        try:
+            _refuse_outside(data.extremes, model, "the sample")
+        except InputError:
+            # Only another pass can say where the value is.
+            data.chunks.read_numbered(partial(_refuse_in_chunk, model), max)
+            raise
+    else:
+        try:
+            _refuse_outside(data, model, "the sample")
+        except InputError as error:
+            error.kind = "outside_support"
+            raise
+    return of_sample(as_batch(data))
+
+
+def _refuse_in_chunk(model: Model, values: Array, place: int) -> int:
+    _refuse_outside(values, model, chunk_name(place))
+    return place
+
+
+@contextmanager
+def indexed_as_given(data: object, model: Model) -> Iterator[None]:
+    """Make the index of a value outside the support count the missing values left out before it."""
+    try:
+        yield
+    except InputError as error:
+        series = is_column(data) or is_frame(data)
+        if error.kind == "outside_support" and series and tabulated(data) is None:
+            try:
+                _refuse_outside(as_column(data, "the sample"), model, "the sample")
+            except InputError as placed:
+                error.args = placed.args
+        raise
+
+
+def _refuse_outside(values: Array, model: Model, name: str) -> None:
+    lower, upper = possible_range(model)
+    outside, on_end = (values < lower) | (values > upper), (values == lower) | (values == upper)
+    refuse(outside, values, name, _support_remedy(model))
+    if on_end.any():
+        # An end of the support is a possible value only where the density there is positive.
+        probe = np.where(np.isnan(model.coords), 0.3, model.coords)
+        outside[on_end] = np.isinf(model.law.log_density(values[on_end], probe))
+        remedy = f"{_support_remedy(model)}, or give the step it was rounded to as resolution"
+        if (values[outside] == 0).any():
+            remedy += (
+                "; for values cut short, as completed years are, use --rounding down "
+                '(rounding="down")'
+            )
+        refuse(outside, values, name, remedy)
+
+
+def _support_remedy(model: Model) -> str:
+    lower, upper = possible_range(model)
+    return (
+        f"that is outside the support ({lower:g}, {upper:g}) of the {model.law.name} family; "
+        "correct it or choose another family"
+    )
+
+
+def _observable_range(window: Window | None, model: Model) -> tuple[float, float, Window | None]:
+    """The range in which values can occur and be seen, and the window if it cuts anything off."""
+    support = possible_range(model)
+    lower, upper = (
+        support if window is None else (max(window[0], support[0]), min(window[1], support[1]))
+    )
+    return lower, upper, None if (lower, upper) == support else (lower, upper)
+
+
+def _refuse_impossible(lower: Array, upper: Array, impossible: Array, model: Model) -> None:
+    if impossible.any():
+        row = np.argmax(impossible)
+        raise InputError(
+            f"the interval ({lower[row]:g}, {upper[row]:g}] has a count, but "
+            f"{_support_remedy(model)}"
+        )
+
+
+def _of_table(table: Grouped, model: Model) -> Observations:
+    lower, upper, window = _observable_range(table.truncated, model)
+    counts = np.atleast_2d(table.counts).T
+    if table.counts.ndim == 1 and not counts.any():
+        raise InputError(NO_COUNTS)
+    edges = np.concatenate([[lower], np.minimum(np.maximum(table.edges, lower), upper), [upper]])
+    for end in (lower, upper):
+        # A computed end of the support, such as exp(log(10)), must not leave a sliver of a class.
+        if end and math.isfinite(end):
+            edges[np.abs(edges - end) <= _SAME * abs(end)] = end
+    real = edges[1:] > edges[:-1]
+    if not real[1:-1].all():
+        impossible = ~real[1:-1] & counts.any(axis=1)
+        _refuse_impossible(table.edges[:-1], table.edges[1:], impossible, model)
+    padded = np.zeros((len(real), counts.shape[1]))
+    padded[1:-1] = counts
+    return Observations(
+        points=np.concatenate([[lower], edges[1:][real]])[:, None],
+        counts=padded[real],
+        window=window,
+    )
+
+
+def _of_intervals(data: Intervals, model: Model) -> Observations:
+    support = possible_range(model)
+    least, most = np.broadcast_arrays(*(np.clip(e, *support) for e in data.truncated or support))
+    if not data.counts.any():
+        raise InputError("every count is 0; give at least one observation")
+    exact = (data.counts > 0) & (data.lower == data.upper)
+    wide = (data.counts > 0) & (data.lower < data.upper)
+    _refuse_outside(np.where(exact, data.lower, np.nan), model, "lower")
+    lower, upper = np.clip(data.lower, least, most), np.clip(data.upper, least, most)
+    _refuse_impossible(data.lower, data.upper, wide & (lower == upper), model)
+    # Rows are merged only if their windows agree too.
+    windows = np.array([least, most]).reshape(2, -1)
+    varied = bool((windows != windows[:, :1]).any())
+    columns = np.array([lower, upper, *(windows if varied else ())])
+    points, places = np.unique(columns[:, wide], return_inverse=True)
+    distinct, rows = np.unique(places.reshape(len(columns), -1), axis=1, return_inverse=True)
+    counts = np.bincount(rows.ravel(), data.counts[wide], distinct.shape[1]).astype(float)
+    merged, row_windows = points[distinct], None
+    if varied:
+        windows = np.concatenate([windows[:, exact], merged[2:]], axis=1)
+        row_windows = _spans(windows)
+    hull = (float(windows[0].min()), float(windows[1].max()))
+    classes = _spans(merged[:2])
+    return Observations(
+        data.lower[exact, None],
+        data.counts[exact, None].astype(float),
+        classes.points,
+        counts[:, None],
+        classes.ends,
+        hull if varied or hull != support else None,
+        row_windows,
+    )
+
+
+def _spans(ends: Array) -> Spans:
+    """From a row of lower ends and a row of upper ones, with each point once."""
+    points, places = np.unique(ends, return_inverse=True)
+    lower, upper = places.reshape(2, -1)
+    return Spans(points[:, None], (lower, upper))
+
+
+_OPEN = (-np.inf, np.inf)
+# Cuts this fine lose about 1e-4 of the information.
+_FINE = special.expit(3 * np.sinh(np.linspace(-2.2, 2.2, 240)))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A rounded value is held as the middle of its cell of `grid`.
+
+    Values outside (limits[0], limits[1]] are censored, and held as -inf or inf.
+    """
+
+    grid: RecordingScale | None = None
+    window: Window | None = None
+    limits: Window = _OPEN
+
+    @property
+    def censored(self) -> bool:
+        return self.limits != _OPEN
+
+    def on_grid(self, grid: RecordingScale) -> "Recording":
+        """A cell that a limit divides counts as censored, whether rounding came first or last."""
+        lower, upper = grid.position(np.array(self.limits))
+        ends = np.array([np.ceil(lower - 0.5 - 1e-6) + 0.5, np.floor(upper + 0.5 + 1e-6) - 0.5])
+        least, most = grid.value(ends).tolist()
+        return replace(self, grid=grid, limits=(least, max(least, most)))
+
+    def observations(self, values: Sample) -> Observations:
+        """Samples, a column each, as the likelihood should read them."""
+        if self.grid:
+            return self._rounded(values, self.grid)
+        if not self.censored or isinstance(values, LazySample):
+            return of_sample(values, self.window)
+        least, most = self.window or _OPEN
+        seen = np.isfinite(values)
+        # A censored value keeps a place among the exact ones, with no weight.
+        filler = np.where(seen, values, -np.inf).max(axis=0)
+        counts = np.array([(values == -np.inf).sum(axis=0), (values == np.inf).sum(axis=0)], float)
+        points = np.clip([least, *self.limits, most], least, most)[:, None]
+        ends = (slice(0, None, 2), slice(1, None, 2))
+        return Observations(
+            np.where(seen, values, filler), seen.astype(float), points, counts, ends, self.window
+        )
+
+    def _rounded(self, values: Sample, grid: RecordingScale) -> Observations:
+        if isinstance(values, LazySample):
+            index, counts = (part[:, None] for part in frequencies(values.changed(grid.cell)))
+        else:
+            index, places = _distinct(grid.cell(values))
+            flat = places * index.shape[1] + np.arange(index.shape[1])
+            counts = np.bincount(flat.ravel(), minlength=index.size).reshape(index.shape)
+        distinct = len(index)
+        lower = np.minimum(grid.value(index - 0.5), self.limits[1])
+        upper = np.maximum(grid.value(index + 0.5), self.limits[0])
+        points = np.clip(np.concatenate([lower, upper]), *self.window or _OPEN)
+        ends = (slice(distinct), slice(distinct, None))
+        return Observations(
+            points=points, counts=counts.astype(float), ends=ends, window=self.window
+        )
+
+    def recorded(self, values: Array) -> Array:
+        if self.grid:
+            values = self.grid.nearest(values)
+        if not self.censored:
+            return values
+        return np.where(
+            values <= self.limits[0], -np.inf, np.where(values > self.limits[1], np.inf, values)
+        )
+
+    def draw(
+        self, law: Law, coords: Array, shape: tuple[int, int], rng: np.random.Generator
+    ) -> Array:
+        """Samples as they would be recorded, each one contiguous in memory."""
+        if self.window is None:
+            return self.recorded(law.sample(rng, shape[::-1], coords).T)
+        return self.recorded(self.quantiles(law, coords, rng.random(shape[::-1]).T))
+
+    def quantiles(self, law: Law, coords: Array, cumulative: Array) -> Array:
+        """Quantiles of the values that can be seen."""
+        if self.window is None:
+            return law.quantile(cumulative, 1 - cumulative, coords)
+        tails = law.tails(np.array(self.window)[:, None], coords)
+        cdf, sf = (tail[0] * (1 - cumulative) + tail[1] * cumulative for tail in tails)
+        return np.clip(law.quantile(cdf, sf, coords), *self.window)
+
+    def allowed(self, boundaries: Array) -> Array:
+        """The nearest points at which the recorded values can be divided."""
+        points = self.grid.between(boundaries) if self.grid else boundaries
+        return np.clip(np.clip(points, *self.limits), *self.window or _OPEN)
+
+    def edges(self, boundaries: Array) -> Array:
+        return with_ends(boundaries, *self.window or _OPEN)
+
+    def information(self, law: Law, coords: Array, free: Free, boundaries: Array) -> Array:
+        """One recorded value's Fisher information, never less than these boundaries keep."""
+        exact = law.information(coords) if self == Recording() else None
+        if exact is not None and not np.isinf(exact[np.ix_(free, free)]).any():
+            return exact[np.ix_(free, free)]
+        fine = self.allowed(self.quantiles(law, coords, _FINE[:, None]))
+        cuts = np.concatenate([fine, np.broadcast_to(boundaries, (len(boundaries), fine.shape[1]))])
+        edges = self.edges(_distinct(cuts)[0])
+        classes = cells(law, edges, coords, free, needed=edges[1:] > edges[:-1])
+        if self.window is None:
+            return classes.information()
+        seen = cells(law, np.array(self.window)[:, None], coords, free)
+        return outer_sum(classes.score - seen.score, classes.probability / seen.probability)
+
+
+def _distinct(points: Array) -> tuple[Array, Array]:
+    """Each column's different values, padded with its last, and the sorted values' places."""
+    ordered = np.sort(points, axis=0)
+    places: Array = np.cumsum(np.diff(ordered, axis=0, prepend=ordered[:1]) > 0, axis=0)
+    distinct = np.tile(ordered[-1], (int(places[-1].max()) + 1, 1))
+    np.put_along_axis(distinct, places, ordered, axis=0)
+    return distinct, places

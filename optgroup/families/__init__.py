@@ -2,8 +2,8 @@
 
 from optgroup.families.family import Family, FamilyLike, Params, resolve
 from optgroup.families.law import Law
-from optgroup.families.messages import describe
 from optgroup.families.model import Model, Names, fitting_model, planning_model
+from optgroup.families.parameters import describe
 
 __all__ = [
     "Family",

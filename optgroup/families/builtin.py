@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from optgroup.families import standard
-from optgroup.families.beta import Beta
+from optgroup.families import location_scale
+from optgroup.families.beta_student import Beta, StudentT
 from optgroup.families.gamma import PowerGamma
 from optgroup.families.law import BuiltIn, StandardLaw
 from optgroup.families.location_scale import LocationScale
 from optgroup.families.polygonal import Triangular, Uniform
 from optgroup.families.ranges import Range, positive, real
-from optgroup.families.student import StudentT
 
 
 def _on_line(
@@ -50,7 +49,7 @@ def _fixed_weibull(name: str, power: int, scipy_name: str) -> BuiltIn:
         name,
         (positive("scale"),),
         lambda stats, scale: getattr(stats, scipy_name)(scale=scale),
-        standard.GUMBEL_MIN,
+        location_scale.GUMBEL_MIN,
         "x / scale",
         logarithmic=True,
         spread=None,
@@ -71,19 +70,19 @@ _LAWS = (
         lambda stats, df, scale: stats.chi(df, scale=scale),
         2,
     ),
-    _on_line("normal", standard.NORMAL, "norm"),
-    _on_line("logistic", standard.LOGISTIC, "logistic"),
-    _on_line("cauchy", standard.CAUCHY, "cauchy"),
-    _on_line("laplace", standard.LAPLACE, "laplace"),
-    _on_line("gumbel_min", standard.GUMBEL_MIN, "gumbel_l", reflected="gumbel_r"),
-    _on_line("gumbel_max", standard.GUMBEL_MAX, "gumbel_r", reflected="gumbel_l"),
-    _shape_and_scale("weibull", standard.GUMBEL_MIN, "weibull_min", reflected="invweibull"),
-    _shape_and_scale("loglogistic", standard.LOGISTIC, "fisk"),
+    _on_line("normal", location_scale.NORMAL, "norm"),
+    _on_line("logistic", location_scale.LOGISTIC, "logistic"),
+    _on_line("cauchy", location_scale.CAUCHY, "cauchy"),
+    _on_line("laplace", location_scale.LAPLACE, "laplace"),
+    _on_line("gumbel_min", location_scale.GUMBEL_MIN, "gumbel_l", reflected="gumbel_r"),
+    _on_line("gumbel_max", location_scale.GUMBEL_MAX, "gumbel_r", reflected="gumbel_l"),
+    _shape_and_scale("weibull", location_scale.GUMBEL_MIN, "weibull_min", reflected="invweibull"),
+    _shape_and_scale("loglogistic", location_scale.LOGISTIC, "fisk"),
     LocationScale(
         "lognormal",
         (real("mu"), positive("sigma")),
         lambda stats, mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
-        standard.NORMAL,
+        location_scale.NORMAL,
         "(ln x - mu) / sigma",
         logarithmic=True,
     ),

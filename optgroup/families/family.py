@@ -9,9 +9,8 @@ from typing import Any
 from optgroup.arrays import as_choice
 from optgroup.errors import InputError
 from optgroup.families.builtin import BUILT_IN, SCIPY_CLASSES, built_in
+from optgroup.families.from_scipy import from_scipy, scipy_named, scipy_names
 from optgroup.families.law import Law
-from optgroup.families.scipy_laws.classic import scipy_named
-from optgroup.families.scipy_laws.recognize import from_scipy, scipy_names
 
 # A name, a formula, an og.Family or a SciPy distribution; SciPy's types share no base class.
 FamilyLike = Any

@@ -10,8 +10,7 @@ from optgroup.arrays import Array, quiet
 from optgroup.errors import InputError
 from optgroup.families.family import FamilyLike, Params, identify
 from optgroup.families.law import Free, Law
-from optgroup.families.messages import checked_member, shown
-from optgroup.families.parameters import parameter_name, parameter_values
+from optgroup.families.parameters import checked_member, parameter_name, parameter_values, shown
 
 Names = str | Iterable[str] | None
 

@@ -1,18 +1,43 @@
-"""Checks of the parameter names and values that a user gives, for every kind of model.
+"""Parameter names and values: as a user gives them, checked, and as results show them.
 
 In messages, `option` is the argument that was given, and `owner` is what has the parameters.
 """
 
 import difflib
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from optgroup.arrays import as_floats, as_number, folded
+from optgroup.arrays import as_floats, as_number, folded, quiet
 from optgroup.errors import InputError
-from optgroup.families.messages import shown
+from optgroup.families.law import Law
 from optgroup.families.ranges import Range
+
+
+def describe(params: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.7g}" for name, value in params.items())
+
+
+def shown(value: object) -> str:
+    """A short repr, with no memory address."""
+    text = re.sub(r"<[\w.]+_frozen object at \w+>", "<a frozen distribution>", repr(value))
+    text = " ".join(re.sub(r" at 0x\w+", "", text).split())
+    return text if len(text) <= 80 else f"{text[:76]} ..."
+
+
+@quiet
+def checked_member(law: Law, params: dict[str, float]) -> dict[str, float]:
+    """A value for each parameter, in order; refused unless together they give a distribution."""
+    coords, half = law.coordinates(np.array(list(params.values()))), np.array([0.5])
+    if not np.isfinite(law.quantile(half, half, coords)).all():
+        reason = law.fault(coords)
+        raise InputError(
+            f"{describe(params)} is no member of {law.name}"
+            f"{f' ({reason})' if reason else ''}; check the values"
+        )
+    return params
 
 
 def parameter_name(

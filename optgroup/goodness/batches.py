@@ -10,8 +10,8 @@ import numpy as np
 from optgroup.arrays import Array, Seed, as_generator, read_only
 from optgroup.data.grouped import Grouped, Label, one_table, table_labels
 from optgroup.errors import EstimationError, InputError
-from optgroup.estimation.batches import by_text
-from optgroup.estimation.observing import NO_COUNTS
+from optgroup.estimation.fit import by_text
+from optgroup.estimation.observations import NO_COUNTS
 from optgroup.progress import progress
 from optgroup.report import Result
 

@@ -7,9 +7,9 @@ import numpy as np
 from optgroup.arrays import Array
 from optgroup.data.lazy import cannot_be_lazy
 from optgroup.errors import InputError
-from optgroup.estimation.ends import irregular
-from optgroup.estimation.methods import FROM_QUANTILES
-from optgroup.goodness.preparing import Prepared
+from optgroup.estimation.estimators import FROM_QUANTILES
+from optgroup.estimation.irregular import irregular
+from optgroup.goodness.classes import Prepared
 from optgroup.goodness.procedure import Experiment
 from optgroup.goodness.statistics import STATISTICS, too_sparse
 from optgroup.replicates import SimulatedNull, simulate_null

@@ -8,12 +8,9 @@ import numpy as np
 from optgroup.arrays import Array, quiet
 from optgroup.data.counting import tally_columns
 from optgroup.data.lazy import Sample
-from optgroup.estimation.divergences import DIVERGENCES
-from optgroup.estimation.methods import FROM_COUNTS, Estimator
-from optgroup.estimation.minimizing import MaximumLikelihood
-from optgroup.estimation.observations import Observations, of_sample
-from optgroup.estimation.problems import class_terms
-from optgroup.estimation.recording import Recording
+from optgroup.estimation.estimators import FROM_COUNTS, Estimator, MaximumLikelihood
+from optgroup.estimation.likelihood import DIVERGENCES, class_terms
+from optgroup.estimation.observations import Observations, Recording, of_sample
 from optgroup.families import Model
 from optgroup.families.cells import Cells
 from optgroup.goodness import statistics

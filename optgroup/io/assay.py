@@ -10,7 +10,7 @@ import numpy as np
 from optgroup.arrays import Array
 from optgroup.data.numerals import excerpt
 from optgroup.errors import InputError
-from optgroup.io import assay_words as words
+from optgroup.io import assay_roles as words
 from optgroup.io import headings
 from optgroup.io.amounts import Amounts
 from optgroup.io.assay_roles import (

@@ -4,15 +4,192 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 from optgroup.errors import InputError
-from optgroup.io import assay_words as words
 from optgroup.io import headings
 from optgroup.io.cells import Row, is_missing, is_number, is_whole
 from optgroup.io.columns import typed, unused, where
 from optgroup.io.layout import Layout
 from optgroup.io.selecting import shown_values, spelling
+
+Kind = Literal["dose", "tested", "responded", "spared", "share", ""]
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+# Whole headings. Where a file has several, the first listed is taken.
+PREFERRED: dict[Kind, list[str]] = {
+    "dose": ["dose", "dose1", "concentration", "conc", "stimulus", "level", "x"],
+    "tested": ["tested", "subjects", "treated", "exposed", "trials", "total", "n"],
+    "responded": [
+        *("responded", "killed", "deaths", "dead", "affected", "positive", "successes", "events"),
+        *("responders", "responses", "response", "y", "r"),
+    ],
+}
+_DOSE = _set(
+    "dose doses dosage ldose logdose conc concn logconc concentration concentrations stimulus "
+    "доза дозы концентрация dosis konzentration concentración concentracion"
+)
+_TESTED = _set(
+    "tested total totals trials exposed treated inspected examined dosed sown inoculated "
+    "всего испытано подопытных gesamt insgesamt getestet behandelt exponiert testés traités "
+    "exposés totaux expuestos tratados probados evaluados"
+)
+# These head a count as often as a per cent.
+RATES = _set(
+    "mortality lethality kill survival germination incidence rate смертность летальность гибель "
+    "выживаемость mortalität sterblichkeit mortalité survie mortalidad supervivencia"
+)
+_SUCCESS = _set("success successes")
+_FAILED = _set("failed fail fails failure failures отказы отказов отказало ausgefallen ausfälle")
+_RESPONDED = (_SUCCESS | _FAILED) | _set(
+    "responded responding respond response responses responder responders resp dead ndead death "
+    "deaths died killed kill mortality lethality affected positive positives pos event events "
+    "immobile immobilized immobilised germinated germination infected cured broken cracked "
+    "detected incidence погибло погибли погибших погибшие погиб пало умерло мертвых мёртвых мертв "
+    "мёртв смертность летальность гибель tot tote gestorben getötet mortalität sterblichkeit "
+    "reagiert mort morts morte mortes décès tués mortalité muerto muertos muerta muertas muertes "
+    "mortalidad afectados"
+)
+_SPARED = _set(
+    "alive nalive live living survived survivor survivors surviving survival survive negative "
+    "negatives neg passed pass healthy intact mobile выжило выжили выживших выжившие выжил живых "
+    "живые жив выживаемость lebend lebende lebendig überlebt überlebende vivant vivants vivante "
+    "vivantes survivants survie vivo vivos viva vivas sobrevivientes supervivientes supervivencia"
+)
+_NOT = _set("not non without не без nicht ohne pas sans sin")
+_NUMBER = _set(
+    "n no nr num number count of the in per group число количество кол во в группе anzahl zahl der "
+    "nombre nb de d effectif número numero cantidad"
+)
+_ITEMS = _set(
+    "animals insects larvae mice rats seeds organisms individuals subjects patients items "
+    "units beetles flies животных особей tiere animaux insectes individus animales individuos"
+)
+_PER_CENT = _set(
+    "% percent percentage pct perc cent процент проценты prozent pourcentage porcentaje"
+)
+_PROPORTION = _set("proportion prop fraction frac share доля anteil proporción")
+_COMPUTED = _set(
+    "expected fitted predicted corrected adjusted abbott mean average sd se ci probit logit "
+    "residual cumulative cum"
+)
+_TIME = _set("time hours days minutes weeks age date day hour")
+_MEASURED = _set("weight mass length вес масса gewicht poids peso")
+_REMARKS = _set("note notes comment comments remark remarks примечание bemerkung remarque nota")
+_REPLICATE = _set(
+    "rep reps repl replicate replicates replication repeat trial tank vial dish cage jar beaker "
+    "well tube pot animal subject mouse rat insect fish individual specimen повторность повтор "
+    "wiederholung wdh replikat tier répétition réplicat repetición réplica"
+)
+_GROUPS = _set(
+    "strain sex gender species population compound drug chemical substance product insecticide "
+    "preparation genotype line variety site lab batch lot пол вид штамм линия препарат stamm "
+    "geschlecht souche sexe espèce cepa sexo especie"
+)
+_CONTROL = re.compile(
+    r"(?:0 )?\(?(?:(?:negative|neg\.?|solvent|vehicle|water|untreated) )?"
+    r"(?:controls?|ctrl|untreated|vehicle|placebo|blank|контроль|kontrolle|t[ée]moin|contrôle|"
+    r"testigo)\.?\)?(?: ?\d| \((?:0|water|solvent|vehicle)\))?",
+    re.IGNORECASE,
+)
+YES = _set("1 yes y true t + да ja oui sí si wahr истина vrai verdadero")
+NO = _set("0 no n false f - нет nein non falsch ложь faux falso")
+
+
+def preferred(heading: str, name: str) -> bool:
+    key = headings.key(heading).partition(",")[0]
+    return name in (key, key.replace(" ", ""))
+
+
+def kind(heading: str) -> Kind:
+    """What a column holds, by its heading. "spared" counts those that did not respond."""
+    words = headings.words(heading.partition("/")[0])
+    found = set(words)
+    timed = found & _TIME and not any(map(str.isdigit, heading))
+    if found & _COMPUTED or (found & _MEASURED and not found & _DOSE):
+        return ""
+    if not timed and (outcome := _outcome(heading, words)):
+        return outcome
+    if found & _DOSE:
+        return "" if found & {"group", "unit", "units", "no", "id"} else "dose"
+    if timed:
+        return ""
+    if scale(heading):
+        return "share" if found <= _PER_CENT | _PROPORTION | {"per"} else ""
+    known = _TESTED | _NUMBER | _ITEMS | {"at", "risk", "sample", "size", "test", "fish"}
+    main = set(headings.words(headings.key(heading)))
+    counted = main & (_TESTED | _ITEMS | {"n"}) or headings.role(heading) == "count"
+    phrase = re.search(r"(?:sample|group) size|at risk|(?:no|number) of", " ".join(words))
+    return "tested" if (counted or phrase) and main <= known else ""
+
+
+def _outcome(heading: str, words: list[str]) -> Kind:
+    found = set(words)
+    prefixed = any(re.sub("^(?:un|non|not)", "", word) in _RESPONDED - {word} for word in words)
+    responded, spared = bool(found & _RESPONDED) or prefixed, bool(found & _SPARED)
+    if responded == spared or found & {"control", "controls"}:
+        return ""
+    if found & {"initial", "initially", "start", "before", "beginning"}:
+        return "tested" if spared else ""
+    negated = prefixed or bool(found & _NOT)
+    if "no" in words[:-1] and "of" not in words and "no." not in heading.lower():
+        # "No response" denies, "no dead" counts, and "no events" may do either.
+        after = words[words.index("no") + 1]
+        if after not in ("response", "dead", "alive") and not after.endswith(("ed", "ing", "ers")):
+            return ""
+        negated = after == "response"
+    return "responded" if responded != negated else "spared"
+
+
+def kinds(names: list[str]) -> list[Kind]:
+    """The kind of each column or label. Failures are the response unless there are successes."""
+    found = [kind(name) for name in names]
+    words = [set(headings.words(name)) for name in names]
+    keys = [headings.key(name) for name in names]
+    for place, key in enumerate(keys):
+        if words[place] & _FAILED and any(other & _SUCCESS for other in words):
+            found[place] = "spared"
+        elif key == "tot" and found.count("responded") > 1:
+            # Dead in German, but beside another response it is short for total.
+            found[place] = "tested"
+        elif key in ("yes", "no") and {"yes", "no"} <= set(keys):
+            found[place] = "responded" if key == "yes" else "spared"
+        elif not found[place]:
+            exact = (k for k, usual in PREFERRED.items() if key.replace(" ", "") in usual)
+            found[place] = next(exact, found[place])
+    return found
+
+
+def scale(heading: str) -> int | None:
+    """100 for a heading of per cents, 1 for one of proportions."""
+    words = set(headings.words(heading))
+    return 100 if words & _PER_CENT else 1 if words & _PROPORTION else None
+
+
+def is_control(cell: str) -> bool:
+    return bool(_CONTROL.fullmatch(cell))
+
+
+def is_replicate(heading: str, values: set[str]) -> bool:
+    """Whether a column numbers rows or replicates: by its heading, and by values like 2 or B."""
+    words = set(headings.words(heading)) - {"no", "nr", "number", "id", "#", "№"}
+    headed = words <= _REPLICATE | {"row", "index", "obs"} and bool(heading)
+    return headed and all(re.search(r"\d|^.?$|^[IVX]+$", value) for value in values)
+
+
+def names_groups(heading: str) -> bool:
+    return bool(set(headings.words(heading)) & _GROUPS)
+
+
+def is_aside(heading: str, numeric: bool) -> bool:
+    """Whether a column has remarks, measurements or computed values, and so no groups."""
+    words = set(headings.words(heading))
+    return bool(words & _REMARKS or (numeric and words & (_COMPUTED | _MEASURED)))
+
 
 RATIO = re.compile(
     r"(\d{1,12}) ?(?:/|of|out of|из|von|sur|de) ?(\d{1,12})(?: ?\([\d., ]++%?\))?", re.IGNORECASE
@@ -47,7 +224,7 @@ class Sheet:
     def __init__(self, layout: Layout, rows: list[Row]) -> None:
         self.layout, self.rows = layout, rows
         self.names = layout.names + [""] * (layout.width - len(layout.names))
-        self.kinds = words.kinds(self.names)
+        self.kinds = kinds(self.names)
 
     def cells(self, place: int) -> list[str]:
         return [row.at(place) for row in self.rows]
@@ -64,17 +241,17 @@ class Sheet:
     def answers(self, place: int) -> dict[str, bool] | None:
         """For a column of 0 and 1, or of yes and no, which cells say yes."""
         said = {cell: _answer(cell) for cell in self.values(place)}
-        known = said and set(said.values()) <= words.YES | words.NO
-        return {cell: word in words.YES for cell, word in said.items()} if known else None
+        known = said and set(said.values()) <= YES | NO
+        return {cell: word in YES for cell, word in said.items()} if known else None
 
     def states(self, place: int) -> dict[str, bool] | None:
         """For a column of words such as dead and alive, which cells are a response."""
         cells = sorted(self.values(place))
         if not 0 < len(cells) <= 12 or self.answers(place) or any(map(is_number, cells)):
             return None
-        kinds = dict(zip(cells, words.kinds(cells), strict=True))
-        known = set(kinds.values()) <= {"responded", "spared"}
-        return {cell: kind == "responded" for cell, kind in kinds.items()} if known else None
+        meant = dict(zip(cells, kinds(cells), strict=True))
+        known = set(meant.values()) <= {"responded", "spared"}
+        return {cell: kind == "responded" for cell, kind in meant.items()} if known else None
 
     def options(self, roles: AssayRoles) -> str:
         """The options that state these roles."""
@@ -99,7 +276,7 @@ class Sheet:
         raise InputError(f"{cause}; give {ways}{add}")
 
     def first_group(self, places: list[int]) -> str:
-        row = next((r for r in self.rows if not any(map(words.is_control, r.cells))), self.rows[0])
+        row = next((r for r in self.rows if not any(map(is_control, r.cells))), self.rows[0])
         return " ".join(where(self.layout, place, row.at(place)) for place in places)
 
     def groups(self, roles: AssayRoles) -> list[int]:
@@ -109,24 +286,22 @@ class Sheet:
 
     def _parts_rows(self, place: int, roles: AssayRoles) -> bool:
         name, numeric = self.names[place], self.is_numeric(place)
-        counts = self.kinds[place] not in ("", "dose") or words.scale(name)
+        counts = self.kinds[place] not in ("", "dose") or scale(name)
         restated = len(set(zip(self.cells(place), self.cells(roles.outcome), strict=True))) <= 2
         if (counts and (numeric or restated)) or self.has_ratios(place):
             return False
-        if words.is_aside(name, numeric) or words.is_replicate(name, self.values(place)):
+        if is_aside(name, numeric) or is_replicate(name, self.values(place)):
             return False
         doses, label = defaultdict(set), ""
         for row in self.rows:
             # A label may stand only on the first row of its group.
             label = row.at(place) or (label if self.rows[0].at(place) else "")
             dose = spelling(row.at(roles.dose))
-            if not (dose in (0, "") and words.is_control(label)) and not words.is_control(
-                str(dose)
-            ):
+            if not (dose in (0, "") and is_control(label)) and not is_control(str(dose)):
                 doses[spelling(label)].add((dose, roles.dose2 is None or row.at(roles.dose2)))
         curves = sum(len(own) > 1 for own in doses.values())
         shared = sum(map(len, doses.values())) > len(set().union(*doses.values()))
-        if words.names_groups(name):
+        if names_groups(name):
             return len(doses) > 1
         if numeric and headings.key(name) not in ("group", "treatment"):
             return shared and curves > 0 and len(doses) <= (len(self.rows) + 1) / 2
@@ -180,7 +355,7 @@ def inferred_roles(sheet: Sheet, count: int | None) -> AssayRoles:
     free = unused(sheet.layout, sheet.rows, [] if count is None else [count])
     if not sheet.layout.names:
         return _by_order(sheet, free, count)
-    dose2 = next((k for k in free if words.preferred(sheet.names[k], "dose2")), None)
+    dose2 = next((k for k in free if preferred(sheet.names[k], "dose2")), None)
     free = [place for place in free if place != dose2]
     outcomes, tested = _outcomes(sheet, free), _headed(sheet, free, "tested")
     doses = _doses(sheet, [k for k in free if k not in (*outcomes, *tested)])
@@ -218,15 +393,15 @@ def _by_order(sheet: Sheet, free: list[int], count: int | None) -> AssayRoles:
     )
 
 
-def _headed(sheet: Sheet, free: list[int], kind: words.Kind) -> list[int]:
+def _headed(sheet: Sheet, free: list[int], kind: Kind) -> list[int]:
     """The columns with the most usual heading of a kind, or else all of that kind."""
     if kind != "dose":
-        free = [k for k in free if not words.scale(sheet.names[k])]
+        free = [k for k in free if not scale(sheet.names[k])]
     if kind == "tested":
         free = [k for k in free if not (sheet.has_ratios(k) or _is_text(sheet, k))]
         free = [k for k in free if not _numbers_rows(sheet, k)]
-    for name in words.PREFERRED.get(kind, ()):
-        if places := [k for k in free if words.preferred(sheet.names[k], name)]:
+    for name in PREFERRED.get(kind, ()):
+        if places := [k for k in free if preferred(sheet.names[k], name)]:
             return places
     return [place for place in free if sheet.kinds[place] == kind]
 
@@ -246,7 +421,7 @@ def _is_text(sheet: Sheet, place: int) -> bool:
 def _outcomes(sheet: Sheet, free: list[int]) -> list[int]:
     """The columns that say best how many responded: counts come before shares."""
     free = [place for place in free if sheet.kinds[place] != "dose"]
-    rates = [k for k in free if words.RATES & set(headings.words(sheet.names[k]))]
+    rates = [k for k in free if RATES & set(headings.words(sheet.names[k]))]
     counts = [place for place in free if place not in rates]
     return (
         _headed(sheet, counts, "responded")
@@ -269,7 +444,7 @@ def _doses(sheet: Sheet, free: list[int]) -> list[int]:
         for k in free
         if not sheet.kinds[k]
         and (name := sheet.names[k])
-        and not (words.is_replicate(name, set()) or words.names_groups(name))
+        and not (is_replicate(name, set()) or names_groups(name))
         and headings.key(name) != "group"
         and headings.role(name) != "index"
         and any(is_number(cell) or WITH_UNIT.fullmatch(cell) for cell in sheet.values(k))
@@ -291,7 +466,7 @@ def _completed(sheet: Sheet, roles: AssayRoles, free: list[int], turn: int = 0) 
             return replace(roles, tested=(), count=roles.tested[0])
         return roles
     spared = [k for k in _headed(sheet, free, "spared") if k != outcome and not _is_text(sheet, k)]
-    if spared and not roles.spared and not words.scale(sheet.names[outcome]) and not states:
+    if spared and not roles.spared and not scale(sheet.names[outcome]) and not states:
         several = len(_outcomes(sheet, free)) > 1
         return replace(roles, tested=(outcome, *(spared[turn : turn + 1] if several else spared)))
     return roles
@@ -304,8 +479,8 @@ def _check_doubts(sheet: Sheet, roles: AssayRoles, free: list[int]) -> None:
         for k in others
         if sheet.kinds[k] in ("", "responded", "spared")
         and sheet.names[k]
-        and not (words.scale(sheet.names[k]) or words.is_aside(sheet.names[k], numeric=True))
-        and not (words.is_replicate(sheet.names[k], set()) or words.names_groups(sheet.names[k]))
+        and not (scale(sheet.names[k]) or is_aside(sheet.names[k], numeric=True))
+        and not (is_replicate(sheet.names[k], set()) or names_groups(sheet.names[k]))
         and all(map(is_whole, sheet.values(k)))
     ]
     if len(roles.tested) > 2:
@@ -357,8 +532,8 @@ def _refuse_unknown(
     """Offer each reading of the columns whose headings say nothing."""
     title = sheet.layout.title
     rest = [k for k in free if k not in (*doses[:1], *tested)]
-    rest = [k for k in rest if not words.is_replicate(sheet.names[k], sheet.values(k))]
-    rest = [k for k in rest if not words.names_groups(sheet.names[k])]
+    rest = [k for k in rest if not is_replicate(sheet.names[k], sheet.values(k))]
+    rest = [k for k in rest if not names_groups(sheet.names[k])]
     cause = f"no heading among {sheet.layout.listed(free)} says which is the "
     cause += "number that responded" if doses else "dose"
     if doses and len(rest) == 1:

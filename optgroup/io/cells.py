@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from optgroup.arrays import Array
-from optgroup.data.label_words import Span, parse_label
+from optgroup.data.label_syntax import Span, parse_label
 from optgroup.data.numerals import CURRENCY, NUMERAL, excerpt, likely_mark, plain, shown_marks, tidy
 from optgroup.errors import InputError
 from optgroup.io import headings

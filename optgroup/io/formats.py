@@ -13,11 +13,10 @@ from optgroup.errors import InputError
 from optgroup.io.cells import Grid
 from optgroup.io.decoding import BLOCK, blocks, decoded
 from optgroup.io.delimited import text_grid
-from optgroup.io.frames import frame_grid, records_grid
+from optgroup.io.frames import frame_grid, parquet_grid, records_grid
 from optgroup.io.options import Options
-from optgroup.io.parquet import parquet_grid
+from optgroup.io.sheets.workbook import workbook_grid
 from optgroup.io.source import Source, is_table_object, named, opened
-from optgroup.io.workbook import workbook_grid
 from optgroup.limits import MAX_UNPACKED
 
 _Piece = TypeVar("_Piece", str, bytes)

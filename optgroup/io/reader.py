@@ -11,13 +11,13 @@ from optgroup.data import Grouped, Intervals
 from optgroup.data.intervals import widened
 from optgroup.data.series import missing_notes
 from optgroup.errors import DataWarning, InputError, Note
-from optgroup.io.assigning import assign_roles
 from optgroup.io.cells import Grid
 from optgroup.io.formats import content
 from optgroup.io.layout import Layout, find_layout
 from optgroup.io.options import ROLES, Conditions, Name, Options, option
 from optgroup.io.records import Records
-from optgroup.io.roles import Roles
+from optgroup.io.roles.assign import assign_roles
+from optgroup.io.roles.role import Roles
 from optgroup.io.selecting import select_rows
 from optgroup.io.source import Source, name_of
 from optgroup.io.stored import parse_json

@@ -12,12 +12,11 @@ from optgroup.arrays import Array
 from optgroup.data.numerals import excerpt, tidy
 from optgroup.errors import InputError
 from optgroup.io import headings
-from optgroup.io.bulk import Block, Unusual
 from optgroup.io.cells import Exact, RawRows, Row, Unsplit, decimal_mark, is_missing, is_value
 from optgroup.io.layout import Layout
-from optgroup.io.numbers import Numbers, TextColumns
+from optgroup.io.numbers import Block, Numbers, TextColumns, Unusual
 from optgroup.io.options import option
-from optgroup.io.roles import Flag, Roles, Side
+from optgroup.io.roles.role import Flag, Roles, Side
 from optgroup.io.selecting import shown_values
 
 _Columns = dict[int | None, list[str]]

@@ -12,11 +12,11 @@ import numpy as np
 from optgroup.arrays import Array, quiet
 from optgroup.data import Grouped, Intervals
 from optgroup.data.grouped import amended, with_gaps
-from optgroup.data.label_words import INFINITY, Span, spaced
+from optgroup.data.label_syntax import INFINITY, Span, spaced
 from optgroup.data.labels import classes_from_spans, parse_labels
 from optgroup.errors import InputError
 from optgroup.io import headings
-from optgroup.io.amounts import Amounts
+from optgroup.io.amounts import Amounts, by_group, sorted_out, with_zero, without_statistics
 from optgroup.io.cells import (
     Exact,
     Row,
@@ -31,9 +31,8 @@ from optgroup.io.cells import (
 )
 from optgroup.io.layout import Layout
 from optgroup.io.options import Options, option
-from optgroup.io.roles import Roles
-from optgroup.io.rows import by_group, sorted_out, with_zero, without_statistics
-from optgroup.io.series import doublings, evenly_spaced, is_dense, is_twofold
+from optgroup.io.roles.role import Roles
+from optgroup.io.spacing import doublings, evenly_spaced, is_dense, is_twofold
 from optgroup.limits import MAX_BINS
 
 

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 from optgroup.errors import InputError
 from optgroup.io import headings
-from optgroup.io.across import class_heading
 from optgroup.io.cells import Grid, Row, as_span, is_missing, is_value
-from optgroup.io.evidence import either_mark
-from optgroup.io.layout import Layout
+from optgroup.io.layout import Layout, class_heading
 from optgroup.io.options import Options
+from optgroup.io.roles.evidence import either_mark
 
 
 def upright(layout: Layout, options: Options) -> tuple[Layout, Options]:

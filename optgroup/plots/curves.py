@@ -9,14 +9,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from optgroup.arrays import Array
-from optgroup.curves.counts.fitted import CountFit
-from optgroup.curves.models.covariates import covariate_rows
-from optgroup.curves.squares.cdf import CdfFit
-from optgroup.curves.squares.fitted import CurveFit
-from optgroup.curves.squares.groups import GroupFits
 from optgroup.errors import InputError
 from optgroup.plots import style
 from optgroup.plots.scales import Scale, scale_for
+from optgroup.regression.counts.fit import CountFit
+from optgroup.regression.least_squares.cdf import CdfFit
+from optgroup.regression.least_squares.results import CurveFit, GroupFits
+from optgroup.regression.parameters import covariate_rows
 
 # With more groups than these, bands would hide one another, and a legend the picture.
 _BANDED, _NAMED = 4, 20

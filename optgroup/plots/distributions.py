@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from optgroup.data import Grouped, Intervals
 from optgroup.data.grouped import Windows, by_row
 from optgroup.data.intervals import as_table
-from optgroup.estimation.fitted import Fit
+from optgroup.estimation.fit import Fit
 from optgroup.estimation.group import GroupedSample
-from optgroup.goodness.comparison import Comparison
-from optgroup.goodness.result import GoodnessOfFit
+from optgroup.goodness.compare import Comparison
 from optgroup.goodness.statistics import STATISTICS
+from optgroup.goodness.test import GoodnessOfFit
 from optgroup.plots import style
 from optgroup.plots.empirical import draw_empirical
 from optgroup.plots.histogram import draw_histogram

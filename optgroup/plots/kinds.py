@@ -6,30 +6,28 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from optgroup.curves.counts.fitted import CountFit
-from optgroup.curves.quantal.berkson import QuantalStudy
-from optgroup.curves.quantal.fitted import QuantalFit
-from optgroup.curves.squares.fitted import CurveFit, Report
-from optgroup.curves.squares.groups import GroupFits
 from optgroup.data import Grouped, Intervals
 from optgroup.data.grouped import is_batch
-from optgroup.design.result import Grouping
+from optgroup.design.grouping import Grouping
 from optgroup.design.tables import FRAME_KEY, GroupingRows
 from optgroup.errors import InputError
-from optgroup.estimation.fitted import Fit
+from optgroup.estimation.fit import Fit
 from optgroup.estimation.group import GroupedSample
-from optgroup.goodness.batches import BatchComparisons, BatchTests
-from optgroup.goodness.comparison import Comparison
-from optgroup.goodness.planning.result import Power
-from optgroup.goodness.result import GoodnessOfFit
-from optgroup.plots import curves, design, distributions, efficiency, power, quantal
+from optgroup.goodness.compare import BatchComparisons, Comparison
+from optgroup.goodness.power import Power
+from optgroup.goodness.test import BatchTests, GoodnessOfFit
+from optgroup.plots import curves, design, distributions, power, quantal
+from optgroup.regression.counts.fit import CountFit
+from optgroup.regression.least_squares.results import CurveFit, GroupFits, Report
+from optgroup.regression.quantal.berkson import QuantalStudy
+from optgroup.regression.quantal.fit import QuantalFit
 
 Painter = Callable[[Any, Axes], None]
 
 # A subclass comes before its base.
 _PAINTERS: dict[type, Painter] = {
     Grouping: design.draw_design,
-    GroupingRows: efficiency.draw_rows,
+    GroupingRows: design.draw_rows,
     GroupedSample: distributions.draw_grouped_sample,
     Grouped: distributions.draw_table,
     Intervals: distributions.draw_intervals,
@@ -61,7 +59,7 @@ def painter_of(result: object) -> Painter:
         if isinstance(result, kind):
             return painter
     if hasattr(result, "columns") and FRAME_KEY in getattr(result, "attrs", ()):
-        return efficiency.draw_frame
+        return design.draw_frame
     raise InputError(f"there is no picture of this {type(result).__name__}; {_DRAWN}")
 
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from optgroup.goodness.planning.result import Power, PowerRow
+from optgroup.goodness.power import Power, PowerRow
 from optgroup.goodness.statistics import STATISTICS
 from optgroup.plots import style
 from optgroup.plots.scales import Scale

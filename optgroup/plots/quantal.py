@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from optgroup.arrays import Array
-from optgroup.curves.quantal.berkson import QuantalStudy
-from optgroup.curves.quantal.fitted import QuantalFit
 from optgroup.plots import style
 from optgroup.plots.scales import Scale
+from optgroup.regression.quantal.berkson import QuantalStudy
+from optgroup.regression.quantal.fit import QuantalFit
 
 
 def draw_quantal(fit: QuantalFit, ax: Axes) -> None:

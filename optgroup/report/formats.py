@@ -9,8 +9,7 @@ from collections.abc import Callable
 from numbers import Real
 
 from optgroup.errors import InputError
-from optgroup.report.numbers import exact, rounded, rounded_column
-from optgroup.report.summary import Summary, Table
+from optgroup.report.summary import Summary, Table, exact, rounded, rounded_column
 
 _WIDTH = 88
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")

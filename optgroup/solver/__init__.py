@@ -3,6 +3,6 @@
 The batch is the last axis of every array, so that NumPy's inner loops are long.
 """
 
-from optgroup.solver.iteration import Evaluation, Problem, Rows, Solution, Status, Trace, minimize
+from optgroup.solver.newton import Evaluation, Problem, Rows, Solution, Status, Trace, minimize
 
 __all__ = ["Evaluation", "Problem", "Rows", "Solution", "Status", "Trace", "minimize"]

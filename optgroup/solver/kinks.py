@@ -6,7 +6,7 @@ import numpy as np
 
 from optgroup.arrays import Array
 from optgroup.compass import compass_move
-from optgroup.solver.iteration import Problem, Solution, Status
+from optgroup.solver.newton import Problem, Solution, Status
 
 
 def settle_on_kink(problem: Problem, start: Array, rows: Array) -> Solution:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optgroup.arrays import Array
-from optgroup.solver.iteration import Solution, Status
+from optgroup.solver.newton import Solution, Status
 
 # Takes starts (coordinate, column), and the member of the batch that each column is for.
 Minimizer = Callable[[Array, Array], Solution]

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import optgroup as og
-from optgroup.data.accept import as_data
+from optgroup.data.convert import as_data
 
 X = np.random.default_rng(1).gamma(3, size=500)
 EDGES = np.array([0, 1, 2, 4, 6, np.inf])

@@ -6,7 +6,7 @@ from math import inf
 import pytest
 
 import optgroup as og
-from optgroup.data.label_words import parse_label
+from optgroup.data.label_syntax import parse_label
 from optgroup.data.labels import classes_from_labels
 
 AGES = [-inf, 19.5, 39.5, inf]

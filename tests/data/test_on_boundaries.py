@@ -11,8 +11,8 @@ import pyarrow as pa
 import pytest
 
 import optgroup as og
-from optgroup.data.chunks import Chunks
 from optgroup.data.counting import nudged_boundaries, tally
+from optgroup.data.lazy import Chunks
 
 HUNDREDTHS = np.arange(100) / 100
 TENTHS = np.arange(1, 10) * 0.1

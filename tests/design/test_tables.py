@@ -14,7 +14,7 @@ import pytest
 import optgroup as og
 from optgroup.cli.table import command
 from optgroup.design import published
-from optgroup.design.table_files import write_tables
+from optgroup.design.published import write_tables
 from optgroup.design.tables import grouping_rows
 
 TABLES = Path(__file__).parents[2] / "tables"

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import optgroup as og
-from optgroup.estimation.problems import Likelihood
+from optgroup.estimation.likelihood import Likelihood
 from optgroup.io.stored import parse_json
-from optgroup.plots.turnbull import turnbull
+from optgroup.plots.empirical import turnbull
 
 INF = np.inf
 LAW = stats.weibull_min(1.7, scale=2)

@@ -11,9 +11,9 @@ from scipy import optimize, special, stats
 
 import optgroup as og
 from optgroup.cli.fit import command
-from optgroup.estimation.uncertainty.profile import Profile, profile_limits
-from optgroup.estimation.uncertainty.targets import Targets
 from optgroup.families.ranges import Range
+from optgroup.inference.intervals import Targets
+from optgroup.inference.profile import Profile, profile_limits
 from optgroup.solver import Evaluation
 
 Z = stats.norm.ppf(0.975)

@@ -14,7 +14,7 @@ import pytest
 from scipy import stats
 
 import optgroup as og
-from optgroup.goodness.chi_square import chernoff_lehmann_sf
+from optgroup.goodness.statistics import chernoff_lehmann_sf
 
 STUDY = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration.py"))
 SAMPLES = 200

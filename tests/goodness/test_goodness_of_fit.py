@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import optgroup as og
-from optgroup.goodness.chi_square import weighted_sf
+from optgroup.goodness.statistics import weighted_sf
 
 FIVE = ["pearson", "likelihood_ratio", "neyman", "hellinger", "kl"]
 INF = np.inf

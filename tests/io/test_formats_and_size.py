@@ -17,7 +17,7 @@ import xlwt
 
 import optgroup as og
 from optgroup.cli import files
-from optgroup.data.chunks import Chunks
+from optgroup.data.lazy import Chunks
 from optgroup.io.columns import read_columns
 
 ROWS = [["From", "To", "Count"], [0, 1.234, 5], [1.234, None, 7]]

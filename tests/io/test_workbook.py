@@ -15,7 +15,7 @@ import xlwt
 
 import optgroup as og
 from optgroup.io.options import Options
-from optgroup.io.workbook import workbook_grid
+from optgroup.io.sheets.workbook import workbook_grid
 
 VALUES = {(0, 0): 1.5, (1, 0): 2.5, (2, 0): 4.0}
 CLASSES = {(0, 0): "lower", (0, 1): "upper", (0, 2): "count"}
@@ -224,7 +224,7 @@ def test_limits(monkeypatch):
     monkeypatch.setattr("optgroup.io.sheets.book.MAX_CELLS", 15)
     with pytest.raises(og.InputError, match="span 16 cells"):
         cells_of(xlsx(data={(row, 3): 1 for row in range(4)}))
-    monkeypatch.setattr("optgroup.io.workbook.MAX_UNPACKED", 1000)
+    monkeypatch.setattr("optgroup.io.sheets.workbook.MAX_UNPACKED", 1000)
     with pytest.raises(og.InputError, match="unpacks to"):
         cells_of(xlsx(data=VALUES))
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import optgroup as og
-from optgroup.plots.turnbull import turnbull
+from optgroup.plots.empirical import turnbull
 
 INF = np.inf
 

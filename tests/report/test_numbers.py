@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from optgroup.report import number
-from optgroup.report.numbers import exact, rounded_column
+from optgroup.report.summary import exact, rounded_column
 
 
 @pytest.mark.parametrize(

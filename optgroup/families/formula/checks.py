@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from optgroup.arrays import Array
-from optgroup.families.formula.functions import compiled
+from optgroup.families.formula.logs import compiled
 from optgroup.families.inversion import invert
 from optgroup.families.ranges import Range
 

@@ -14,7 +14,7 @@ from optgroup.families.formula import checks
 from optgroup.families.formula.law import Formula, FormulaLaw, condition, law_of
 from optgroup.families.formula.logs import in_pieces
 from optgroup.families.formula.parser import Condition, from_sympy, in_real_symbols, number, parse
-from optgroup.families.messages import shown
+from optgroup.families.parameters import shown
 from optgroup.families.ranges import Range
 
 _X = sp.Symbol("x", real=True)

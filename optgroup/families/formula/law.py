@@ -1,22 +1,25 @@
 """The law of a formula: symbolic derivatives, evaluated in logarithms."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from scipy import special, stats
 
 from optgroup.arrays import Array, quiet
-from optgroup.families.formula.checks import Checker, fixed_ends, linear_roots
-from optgroup.families.formula.functions import compiled
-from optgroup.families.formula.logs import in_pieces
-from optgroup.families.formula.numerics import integrated_tail, roles
-from optgroup.families.formula.terms import DENSITY, TAILS, FormulaTerms, symmetric
-from optgroup.families.inversion import newton_quantile
+from optgroup.families.formula import logs as fn
+from optgroup.families.formula.checks import Candidate, Checker, fixed_ends, linear_roots
+from optgroup.families.formula.logs import Logarithms, compiled, in_pieces, inverse
+from optgroup.families.formula.parser import number
+from optgroup.families.inversion import invert, newton_quantile
 from optgroup.families.law import (
     DensityTerms,
     Free,
+    Law,
     ProbabilityPlot,
     TailTerms,
     column_dot,
@@ -25,6 +28,201 @@ from optgroup.families.law import (
 from optgroup.families.numerical import NumericalLaw
 from optgroup.families.quadrature import expectation, points_at
 from optgroup.families.ranges import Range
+
+
+class FormulaDistribution(stats.rv_continuous):
+    def __init__(self, law: Law, **options: Any) -> None:
+        self.law = law
+        super().__init__(**options)
+
+    def _updated_ctor_param(self) -> dict[str, Any]:
+        """What SciPy builds a frozen copy from."""
+        return {**super()._updated_ctor_param(), "law": self.law}  # type: ignore[misc]
+
+    @quiet
+    def _coords(self, values: tuple[Any, ...]) -> Array:
+        return self.law.coordinates(np.array(np.broadcast_arrays(*values), dtype=float))
+
+    def _argcheck(self, *values: Any) -> Any:
+        return np.isfinite(self._coords(values)).all(axis=0)
+
+    def _get_support(self, *values: Any, **_: Any) -> Any:
+        return self.law.support(self._coords(values)) if values else self.law.domain
+
+    @quiet
+    def _logcdf(self, x: Any, *values: Any) -> Any:
+        return self.law.log_tails(x, self._coords(values))[0]
+
+    @quiet
+    def _logsf(self, x: Any, *values: Any) -> Any:
+        return self.law.log_tails(x, self._coords(values))[1]
+
+    @quiet
+    def _logpdf(self, x: Any, *values: Any) -> Any:
+        return self.law.log_density(x, self._coords(values))
+
+    def _cdf(self, x: Any, *values: Any) -> Any:
+        return np.exp(self._logcdf(x, *values))
+
+    def _sf(self, x: Any, *values: Any) -> Any:
+        return np.exp(self._logsf(x, *values))
+
+    def _pdf(self, x: Any, *values: Any) -> Any:
+        return np.exp(self._logpdf(x, *values))
+
+    @quiet
+    def _ppf(self, q: Any, *values: Any) -> Any:
+        return self.law.quantile(q, 1 - q, self._coords(values))
+
+    @quiet
+    def _isf(self, q: Any, *values: Any) -> Any:
+        return self.law.quantile(1 - q, q, self._coords(values))
+
+    @quiet
+    def _stats(self, *values: Any, **_: Any) -> Any:
+        mean, deviation, skewness, kurtosis = self.law.moments(self._coords(values), 4)
+        return mean, deviation**2, skewness, kurtosis
+
+
+Compiled = Callable[..., Array]
+TAILS, DENSITY = (0, 1), (2,)
+# Larger first derivatives take longer to differentiate again than Newton's method saves.
+_MOST_OPERATIONS = 1500
+
+
+def _between(lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+    """Any point between two limits."""
+    size = sp.Dummy(positive=True)
+    if upper == sp.oo:
+        return sp.Dummy(real=True) if lower == -sp.oo else lower + size
+    return upper - size if lower == -sp.oo else (lower + upper * size) / (1 + size)
+
+
+class FormulaTerms:
+    """Each compiled function takes x and the parameters' values."""
+
+    def __init__(
+        self,
+        cdf: sp.Expr,
+        x: sp.Symbol,
+        params: Sequence[sp.Symbol],
+        ranges: Sequence[Range],
+        support: tuple[sp.Expr, sp.Expr],
+    ) -> None:
+        self.x, self.params, self._support = x, params, support
+        self._limits = [(number(r.lower), number(r.upper)) for r in ranges]
+        inside = {p: _between(*limits) for p, limits in zip(params, self._limits, strict=True)}
+        inside[x] = _between(*(end.xreplace(inside) for end in fixed_ends(support)))
+        logs, cdf = Logarithms(x, inside), in_pieces(cdf, x)
+        below, above, density = logs.of(cdf), logs.of(1 - cdf), logs.of(cdf.diff(x))
+        if density.has(fn.Guarded):
+            density = logs.of(cdf.diff(x), guard=False)
+            if not (below.has(fn.Guarded) or above.has(fn.Guarded)):
+                # The slope of the smaller tail's logarithm does not cancel.
+                left, right = (log + fn.Log(log.diff(x)) for log in (below, above))
+                density = fn.Choose(below - above, left, right)
+        self.logs = (below, above, density)
+        self.first, self.second = cache(self._first), cache(self._second)
+        self.end_speeds = cache(self._end_speeds)
+        self.tails = self._compile(self.logs[:2])
+        self.density = self._compile(self.logs[2:])
+        self.density_slope = self._compile([self.logs[2].diff(x)])
+        target = sp.Dummy(real=True)
+        roots = [inverse(log, x, target) for log in self.logs[:2]]
+        # These take the logarithm of the lower and of the upper tail in place of x.
+        self.inverses = [None if r is None else fn.compiled([target, *params], [r]) for r in roots]
+
+    def _compile(self, expressions: Sequence[sp.Expr]) -> Compiled:
+        return fn.compiled([self.x, *self.params], expressions)
+
+    def _by_coordinate(self, e: sp.Expr, row: int) -> sp.Expr:
+        value, (lower, upper) = self.params[row], self._limits[row]
+        above, below = (
+            (value - lower if lower.is_finite else 1),
+            (upper - value if upper.is_finite else 1),
+        )
+        width = upper - lower if lower.is_finite and upper.is_finite else 1
+        return sp.Add(*(term * above * below / width for term in sp.Add.make_args(e.diff(value))))
+
+    def _first(self, which: tuple[int, ...], free: Free) -> Compiled:
+        """Rows for each chosen logarithm: its value, then its gradient in coordinates."""
+        logs = [self.logs[k] for k in which]
+        rows = [[log, *(self._by_coordinate(log, row) for row in free)] for log in logs]
+        return self._compile([e for each in rows for e in each])
+
+    def _end_speeds(self, free: Free) -> Compiled:
+        """Rows for the gradient of the lower and then the upper end of the support."""
+        return self._compile([self._by_coordinate(e, row) for e in self._support for row in free])
+
+    def _second(self, which: tuple[int, ...], free: Free) -> Compiled | None:
+        """Rows for the upper triangle of each Hessian, if it can be had."""
+        slopes = {(k, i): self._by_coordinate(self.logs[k], i) for k in which for i in free}
+        firsts, pairs = list(slopes.values()), list(combinations_with_replacement(free, 2))
+        if not fn.has_second_derivative(firsts) or sp.count_ops(firsts) >= _MOST_OPERATIONS:
+            return None
+        bends = [self._by_coordinate(slopes[k, i], j) for k in which for i, j in pairs]
+        return self._compile(bends)
+
+
+def symmetric(triangle: Array, size: int) -> Array:
+    matrix = np.empty((size, size, *triangle.shape[1:]))
+    rows, columns = np.triu_indices(size)
+    matrix[rows, columns] = matrix[columns, rows] = triangle
+    return matrix
+
+
+# The double exponential rule on (0, inf).
+_STEP = 1 / 12
+_GRID = np.arange(-3.8, 4.6, _STEP)[:, None]
+_TAIL_NODES = np.exp(np.pi / 2 * np.sinh(_GRID))
+_LOG_WEIGHTS = np.log(_STEP * np.pi / 2 * np.cosh(_GRID) * _TAIL_NODES)
+
+
+def integrated_tail(terms: FormulaTerms, x: Array, end: Array, values: Array, free: Free) -> Array:
+    """The log probability between each x and an end of the support, then its gradient."""
+    room, bounded = end - x, np.isfinite(end)
+    decay = np.abs(terms.density_slope(x, *values)[0])
+    reach = np.fmin(1 / decay, np.abs(room))
+    # Towards a finite end, the distance to it shrinks by the factor 1 + steps.
+    steps = _TAIL_NODES * np.where(bounded, reach / np.abs(room), reach)
+    points = np.where(bounded, end - room / (1 + steps), x + np.sign(room) * steps)
+    log_weights = _LOG_WEIGHTS + np.log(reach) - np.where(bounded, 2 * np.log1p(steps), 0.0)
+    rows = terms.first(DENSITY, free)(points, *values)
+    logs = np.where(np.isfinite(rows).all(axis=0), rows[0] + log_weights, -np.inf)
+    logs = np.where(np.isnan(logs), -np.inf, logs)
+    top = logs.max(axis=0)
+    shares = np.where(logs > -np.inf, np.exp(logs - top), 0.0)
+    total = shares.sum(axis=0)
+    gradient = np.where(shares > 0, shares * rows[1:], 0.0).sum(axis=1) / np.maximum(total, 1.0)
+    if free:  # An end that moves carries its density along.
+        speeds = terms.end_speeds(free)(x, *values).reshape(2, len(free), -1)
+        at_end = np.exp(terms.density(end, *values)[0] - top) / total
+        carried = np.where(room < 0, -speeds[0], speeds[1]) * at_end
+        gradient += np.where(np.isfinite(carried), carried, 0.0)
+    return np.concatenate([[top + np.log(total)], gradient])
+
+
+def roles(
+    formula: Candidate, ranges: Sequence[Range], member: Array
+) -> tuple[int | None, int | None]:
+    """The rows of a location and of a scale, where a shift or a stretch of x moves only them."""
+    levels = special.expit(np.linspace(-5, 5, 11))
+    x = invert(lambda t: formula.cdf(t, *member), levels, *formula.ends(*member))
+
+    def follows(shift: float, factor: float, location: int | None, scale: int | None) -> bool:
+        moved = member.copy()
+        if location is not None:
+            moved[location] = moved[location] * factor + shift
+        if scale is not None:
+            moved[scale] *= factor
+        ends = np.allclose(formula.ends(*moved), formula.ends(*member) * factor + shift)
+        return ends and np.allclose(formula.cdf(x * factor + shift, *moved), levels, 1e-9, 1e-11)
+
+    limits = [(r.lower, r.upper) for r in ranges]
+    real = (row for row, pair in enumerate(limits) if pair == (-np.inf, np.inf))
+    positive = (row for row, pair in enumerate(limits) if pair == (0, np.inf))
+    location = next((row for row in real if follows(0.77, 1.0, row, None)), None)
+    return location, next((row for row in positive if follows(0.0, 1.9, location, row)), None)
 
 
 @dataclass(frozen=True)
@@ -239,9 +437,9 @@ class FormulaLaw(NumericalLaw):
         target = np.log(np.where(left, cdf, sf))
         lower, upper = self._plain.ends(*values)
         x = np.full(np.broadcast_shapes(target.shape, lower.shape), np.nan)
-        for inverse, smaller in zip(self._terms.inverses, (left, ~left), strict=True):
-            if inverse is not None:
-                found = inverse(np.where(smaller, target, np.log1p(-np.exp(target))), *values)[0]
+        for formula, smaller in zip(self._terms.inverses, (left, ~left), strict=True):
+            if formula is not None:
+                found = formula(np.where(smaller, target, np.log1p(-np.exp(target))), *values)[0]
                 x = np.where(smaller | np.isnan(x), found, x)
         x = newton_quantile(self, x, np.log(cdf) - np.log(sf), coords)
         x = np.where(cdf == 0, lower, np.where(sf == 0, upper, x))
@@ -274,7 +472,6 @@ class FormulaLaw(NumericalLaw):
         )
 
     def frozen(self, params: dict[str, Any]) -> Any:
-        from optgroup.families.formula.distribution import FormulaDistribution
 
         shapes = ", ".join(f"p{row}" for row in range(len(self.names)))
         generator = FormulaDistribution(self, shapes=shapes, name="formula")

@@ -1,1 +1,0 @@
-"""A model that a user writes as a function: its parameters, its slopes and its starts."""

@@ -1,1 +1,0 @@
-"""Confidence intervals and results for any fit that the solver can make. Start at `estimate`."""

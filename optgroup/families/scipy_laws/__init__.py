@@ -1,1 +1,0 @@
-"""SciPy's distributions as laws."""

@@ -1,1 +1,0 @@
-"""The power of a test of fit, and the sample size that it needs."""

@@ -1,0 +1,191 @@
+"""How often one test, with its intervals chosen, rejects under an alternative."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optgroup.arrays import Array
+from optgroup.design.grouping import noncentral_power
+from optgroup.design.information import with_ends
+from optgroup.errors import InputError
+from optgroup.estimation.estimators import MaximumLikelihood
+from optgroup.estimation.irregular import irregular
+from optgroup.estimation.observations import Recording
+from optgroup.families import Model
+from optgroup.goodness.alternative import Contrast
+from optgroup.goodness.procedure import Experiment, Outcome, Procedure
+from optgroup.goodness.statistics import (
+    CORRECTED,
+    NO_LOSS,
+    chernoff_lehmann_sf,
+    degrees_of_freedom,
+    too_sparse,
+    weighted_sf,
+)
+from optgroup.replicates import simulate_null, simulated_pvalues
+
+# The size of the table of expected counts, at which no class is taken for empty.
+_HUGE = 1e15
+# The noncentral law takes the counts' variances from the hypothesis. It is rough once a
+# probability under the alternative differs from that by more than this factor.
+_DISTANT = 1.5
+_MOST_VALUES = 2e9
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedTest:
+    """With `cumulative`, the boundaries follow the fit of each raw sample."""
+
+    contrast: Contrast
+    statistic: str
+    level: float
+    boundaries: Array
+    cumulative: Array | None
+
+    @cached_property
+    def null_model(self) -> Model:
+        """The hypothesis that is tested in the end, once the estimates have settled."""
+        contrast = self.contrast
+        counted = contrast.model.free and not contrast.from_sample
+        return contrast.nearest_in(self.boundaries) if counted else contrast.null_model
+
+    @cached_property
+    def _procedure(self) -> Procedure:
+        model, raw = self.contrast.model, self.contrast.from_sample
+        edges, cumulative = with_ends(self.boundaries), self.cumulative if raw else None
+        estimator = MaximumLikelihood(model)
+        return Procedure(
+            model, "mle", estimator, (self.statistic,), edges, Recording(), cumulative, raw
+        )
+
+    @cached_property
+    def _exemplary(self) -> Outcome:
+        """The outcome for counts that are exactly those expected under the alternative."""
+        table = self._procedure.table(
+            _HUGE * self.contrast.true_probabilities(self.boundaries)[:, None], None
+        )
+        return self._procedure.outcome(
+            table, self.null_model.coords[:, None], np.ones(1, dtype=bool)
+        )
+
+    @cached_property
+    def _chernoff_lehmann_terms(self) -> tuple[Array, Array]:
+        """The Chernoff-Lehmann weights, and each one's squared shift for one observation."""
+        if not self.contrast.from_sample or self.statistic in CORRECTED:
+            return np.empty(0), np.empty(0)
+        losses, directions = self._procedure.losses(self._exemplary)
+        score = self._exemplary.classes.score[..., 0] @ self.contrast.true_probabilities(
+            self.boundaries
+        )
+        return losses, np.where(losses < 1 - NO_LOSS, (score @ directions) ** 2 / (1 - losses), 0)
+
+    @cached_property
+    def df(self) -> int:
+        restores = self.statistic == "nikulin" and self.contrast.from_sample
+        losses = self._procedure.losses(self._exemplary)[0] if restores else np.empty(0)
+        rank = len(self.contrast.model.free)
+        return degrees_of_freedom(self.statistic, len(self.boundaries) + 1, rank, losses)
+
+    @cached_property
+    def unit_noncentrality(self) -> float:
+        """The noncentrality for one observation."""
+        value = float(self._procedure.statistics(self._exemplary)[0, 0]) / _HUGE
+        return 0.0 if value < 1e-14 or self.contrast.is_truth(self.null_model) else value
+
+    @cached_property
+    def irregular(self) -> bool:
+        """Whether an estimated end of the support leaves the test with no limiting law."""
+        return irregular(self.null_model)
+
+    @cached_property
+    def critical_value(self) -> float:
+        """The critical value by the limiting law."""
+        from scipy.optimize import brentq
+
+        weights = self._chernoff_lehmann_terms[0]
+        highest = 4.0 * (self.df + len(weights) - np.log(self.level))
+        return float(
+            brentq(lambda x: chernoff_lehmann_sf(x, self.df, weights) - self.level, 0, highest)
+        )
+
+    def sparse(self, n: int) -> bool:
+        return too_sparse(self.statistic, n * self._exemplary.classes.probability[:, 0], self.df)
+
+    @property
+    def distant(self) -> bool:
+        ratios = (
+            self.contrast.true_probabilities(self.boundaries)
+            / self._exemplary.classes.probability[:, 0]
+        )
+        return bool(ratios.max() > _DISTANT or ratios.min() < 1 / _DISTANT)
+
+    def noncentral(self, n: int) -> float:
+        """The power by the limiting law under close alternatives."""
+        weights, shifts = self._chernoff_lehmann_terms
+        if self.unit_noncentrality == 0:
+            return self.level
+        if not weights.size or n * self.unit_noncentrality > 1e5:
+            return noncentral_power(n * self.unit_noncentrality, self.df, self.level)
+        varies = weights > NO_LOSS
+        rest = max(self.unit_noncentrality - shifts.sum(), 0.0)
+        return weighted_sf(
+            self.critical_value - n * shifts[~varies].sum(),
+            np.append(1.0, weights[varies]),
+            np.append(self.df, np.ones(varies.sum())),
+            n * np.append(rest, shifts[varies] / weights[varies]),
+        )
+
+    def simulated(
+        self, n: int, simulations: int, seed: int, executor: Executor | None = None
+    ) -> tuple[float, float, int]:
+        """The share rejected, its standard error, and the replicates that had no estimate."""
+        rng = np.random.default_rng(seed)
+        drawn = self._draw(self.contrast.truth, n, simulations, rng, executor)
+        if not (self.sparse(n) or self.irregular):
+            power, spread = float((drawn > self.critical_value).mean()), 0.0
+        else:
+            if self.level * (simulations + 1) < 1:
+                raise InputError(
+                    f"{simulations} simulations can give no p-value below the level "
+                    f"{self.level:g}; use {np.ceil(1 / self.level):.0f} or more"
+                )
+            null = self._draw(self.null_model, n, simulations, rng, executor)
+            pvalues = simulated_pvalues(drawn, null)
+            error = np.sqrt(self.level * (1 - self.level) / len(null))
+            # The critical value's error is read off the power at levels either side, which must
+            # both be within reach: below the smallest p-value nothing is ever rejected.
+            lowest = max(self.level - error, 1 / (1 + len(null)))
+            levels = (lowest, self.level, lowest + 2 * error)
+            less, power, more = (float((pvalues <= level).mean()) for level in levels)
+            spread = (more - less) / 2
+        # One more of each outcome keeps the error above 0 when all or none are rejected.
+        share = (power * len(drawn) + 1) / (len(drawn) + 2)
+        stderr = float(np.sqrt(share * (1 - share) / len(drawn) + spread**2))
+        return power, stderr, simulations - len(drawn)
+
+    def _draw(
+        self,
+        truth: Model,
+        n: int,
+        simulations: int,
+        rng: np.random.Generator,
+        executor: Executor | None,
+    ) -> Array:
+        experiment = Experiment(self._procedure, truth, n, self.null_model.coords[:, None])
+        if experiment.values_drawn * simulations > _MOST_VALUES:
+            raise InputError(
+                f"{simulations:,} samples of {n:,} values are too many to simulate; ask for fewer "
+                "simulations, or use the noncentral law, which is good for large samples"
+            )
+        drawn = simulate_null(
+            experiment,
+            simulations,
+            experiment.values_drawn,
+            rng,
+            executor,
+            unit=f"simulated samples of {n}",
+            remedy="use a larger n, or estimate fewer parameters",
+        )
+        return np.asarray(drawn.replicates[0])

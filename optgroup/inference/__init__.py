@@ -1,0 +1,1 @@
+"""Intervals, simulated tests and results for any kind of fit."""

@@ -1,0 +1,1 @@
+"""Dose-response, counting experiments, and least-squares fits of curves and CDFs."""

@@ -1,0 +1,1 @@
+"""Least squares for a user's function (`curve`) or a family's CDF (`cdf`)."""

@@ -1,0 +1,1 @@
+"""Quantal response: how many of the items tested at each dose respond."""
