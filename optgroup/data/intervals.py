@@ -51,7 +51,8 @@ class Intervals(Result):
         notes: Iterable[str] = (),
     ) -> None:
         low, high = as_vector(lower, "lower"), as_vector(upper, "upper")
-        weights = np.atleast_1d(checked_counts(np.ones(len(low)) if counts is None else counts))
+        given = np.ones(len(low), np.int64) if counts is None else checked_counts(counts)
+        weights = np.atleast_1d(given)
         if not low.shape == high.shape == weights.shape:
             raise InputError(
                 f"lower, upper and counts must be equally long, not {len(low)}, {len(high)} "

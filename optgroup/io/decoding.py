@@ -98,7 +98,7 @@ def blocks(texts: Iterable[str]) -> Iterator[str]:
             )
         length = len(rest) + (0 if end else length)
         lines += text.count("\n")
-        quotes += whole.count('"')
+        quotes += whole.count('"') if '"' in whole else 0
         if end and (quotes % 2 == 0 or len(held) > 16):
             yield "".join([*held, whole, end])
             held, quotes = [rest], 0

@@ -173,9 +173,12 @@ def text_grid(blocks: Iterator[str], options: Options) -> Grid:
     if listed := _LIST.fullmatch(text):
         text = listed[1] + "\n"
         separator = "," if separator is None and "," in text else separator
-    if re.search(r"^(?:Name: [^,\n]*+, )?Length: \d++, dtype", text, re.MULTILINE):
+    if "dtype" in text and re.search(
+        r"^(?:Name: [^,\n]*+, )?Length: \d++, dtype", text, re.MULTILINE
+    ):
         raise InputError("pandas printed only some of the rows; write them all with to_csv")
-    text = _LEADER.sub("  ", _PANDAS_FOOTER.sub("", text)) or "\n"
+    text = (_PANDAS_FOOTER.sub("", text) if "dtype" in text else text) or "\n"
+    text = _LEADER.sub("  ", text) if "...." in text else text
     if separator is None:
         separator, notes = find_separator(text, options.decimal)
     split = _space_splitter(text) if separator == " " else None

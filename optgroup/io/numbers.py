@@ -129,7 +129,7 @@ class Unusual(Exception):
 def _among(characters: str, codes: Array) -> Array:
     table = np.zeros(256, bool)
     table[list(characters.encode())] = True
-    return table[codes]
+    return table.take(codes)
 
 
 class Block:
@@ -176,7 +176,7 @@ class Block:
 
     def _remove_signs(self, codes: Array, starts: Array, ends: Array, firsts: Array) -> None:
         self._below, self._above = firsts == ord("<"), firsts == ord(">")
-        signs = starts[self._below | self._above]
+        signs = starts[np.flatnonzero(self._below | self._above)]
         # pandas is much slower on a number that starts with a space.
         codes[signs] = np.where(_among("0123456789", codes[signs + 1]), ord("0"), _SPACE)
         codes[signs[codes[signs + 1] == ord("=")] + 1] = _SPACE
@@ -188,9 +188,11 @@ class Block:
         values = self.points(place, reader)
         if not (self._below.any() or self._above.any()):
             return values, values
-        if np.isnan(values[self._below | self._above]).any():
+        if (np.isnan(values) & (self._below | self._above)).any():
             raise Unusual
-        return np.where(self._below, -np.inf, values), np.where(self._above, np.inf, values)
+        lower, upper = values.copy(), values.copy()
+        lower[np.flatnonzero(self._below)], upper[np.flatnonzero(self._above)] = -np.inf, np.inf
+        return lower, upper
 
     def points(self, place: int | None, reader: Numbers) -> Array:
         return np.asarray(self._columns[place], dtype=float)
