@@ -72,7 +72,10 @@ def read_table(layout: Layout, roles: Roles, options: Options) -> Grouped | Inte
         classes=True,
     )
     notes += guesses
-    closing = _closing_edge(rows, roles)
+    heading = layout.names[places[0]] if layout.names else ""
+    # Under any other heading, a missing count is a fault.
+    edged = set(headings.words(heading)) & headings.EDGES
+    closing = _closing_edge(rows, roles) if edged else None
     # The name of a table, such as "Finer grade", says nothing of what its numbers are.
     role = (
         "cumulative" if roles.running else "count" if batch and (stored or layout.lines) else None
@@ -87,7 +90,6 @@ def read_table(layout: Layout, roles: Roles, options: Options) -> Grouped | Inte
         notes.append("With no column of counts, each row was taken as one observation.")
         notes += [f"Rows with a missing value were left out ({len(unknown)})."] * bool(unknown)
     table = _Table(rows, counts, mark, options.direction, list(dict.fromkeys(notes)), batch, names)
-    heading = layout.names[places[0]] if layout.names else ""
     if roles.labels is not None:
         running = bool(columns) and columns[0].role.startswith("cumulative")
         return table.by_labels(roles.labels, bool(columns), running)

@@ -44,6 +44,8 @@ def by_values(table: RoleSearch) -> Roles:
             _refuse_unreadable(table, values[0])
             _refuse_covariate(table, values[0], amounts)
         return beside(table, values[0], counts_among(table, amounts, values))
+    if len(values) == 2 and values[1].words & headings.DILUTION and values[1].rises:
+        values.reverse()
     if len(values) == 2 and not table.counts_stated and _closes_a_table(*values):
         return beside(table, values[0], (values[1].place,))
     candidates = values or amounts or numeric or [c for c in table.free if c.unreadable]
