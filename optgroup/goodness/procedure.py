@@ -9,12 +9,15 @@ from optgroup.arrays import Array, quiet
 from optgroup.data.counting import tally_columns
 from optgroup.data.lazy import Sample
 from optgroup.estimation.estimators import FROM_COUNTS, Estimator, MaximumLikelihood
+from optgroup.estimation.irregular import jumps
 from optgroup.estimation.likelihood import DIVERGENCES, class_terms
 from optgroup.estimation.observations import Observations, Recording, of_sample
 from optgroup.families import Model
-from optgroup.families.cells import Cells
-from optgroup.goodness import statistics
+from optgroup.families.cells import Cells, between
+from optgroup.goodness import edf, statistics
 from optgroup.solver.matrices import positive_inverse, times
+
+_FEW_CLASSES = 40
 
 
 class Outcome(NamedTuple):
@@ -24,6 +27,8 @@ class Outcome(NamedTuple):
     coords: Array
     found: Array
     classes: Cells
+    # The samples, a column each, where an EDF statistic reads them and not their counts.
+    exact: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +36,8 @@ class Procedure:
     """Estimate, place the boundaries, count, and compute the statistics named.
 
     With `cumulative`, the boundaries follow each sample's own fit; otherwise `edges` stay put.
-    Only where `needs_values` does anything but the counts enter.
+    Only where `needs_values` does anything but the counts enter. An EDF statistic takes exact
+    values as they are, and anything else in the classes, whose edges must then be fine enough.
     """
 
     model: Model
@@ -42,6 +48,10 @@ class Procedure:
     recording: Recording
     cumulative: Array | None = None
     needs_values: bool = False
+
+    @property
+    def edf_only(self) -> bool:
+        return all(name in edf.EDF_STATISTICS for name in self.names)
 
     def on_tables(
         self, counts: Array, start: Array | None = None, edges: Array | None = None
@@ -61,18 +71,22 @@ class Procedure:
             )
             edges = self.recording.edges(self.recording.allowed(points))
             edges[0], edges[-1] = self.edges[0], self.edges[-1]
-        counts = tally_columns(values, edges[1:-1]).astype(float)
+        counts = _tally(values, edges[1:-1]).astype(float)
         if counted:
             outcome = self.on_tables(counts, estimates.coords, edges)
-            return outcome._replace(found=outcome.found & estimates.found)
-        return self.outcome(self.table(counts, edges), estimates.coords, estimates.found)
+            outcome = outcome._replace(found=outcome.found & estimates.found)
+        else:
+            outcome = self.outcome(self.table(counts, edges), estimates.coords, estimates.found)
+        exact = isinstance(values, np.ndarray) and self.recording.grid is None
+        return outcome._replace(exact=values) if exact else outcome
 
     def table(self, counts: Array, edges: Array | None) -> Observations:
         points = self.edges[:, None] if edges is None else edges
         return Observations(points=points, counts=counts, window=self.recording.window)
 
     def outcome(self, table: Observations, coords: Array, found: Array) -> Outcome:
-        classes = class_terms(self.model.law, table.points, coords, self.model.free, table.window)
+        free = () if self.edf_only else self.model.free
+        classes = class_terms(self.model.law, table.points, coords, free, table.window)
         return Outcome(table, coords, found, classes)
 
     def full_information(self, outcome: Outcome) -> Array:
@@ -88,8 +102,11 @@ class Procedure:
     def statistics(self, outcome: Outcome) -> Array:
         """Shaped (statistics, batch), with NaN where there was no estimate."""
         counts, classes = outcome.table.counts, outcome.classes
+        distances = self._distances(outcome)
 
         def one(name: str) -> Array:
+            if name in distances:
+                return distances[name]
             if name in DIVERGENCES:
                 return statistics.divergence_statistic(name, counts, classes)
             if not self.model.free:
@@ -99,6 +116,64 @@ class Procedure:
             return statistics.nikulin_statistic(counts, classes, self.full_information(outcome))
 
         return np.where(outcome.found, [one(name) for name in self.names], np.nan)
+
+    def pinned(self, coords: Array) -> Array:
+        """Whether the fit puts each end of the support on an extreme value; two booleans."""
+        if self.model.law.fixed_support or not self.model.free:
+            return np.zeros(2, dtype=bool)
+        return np.asarray(jumps(self.model, coords).any(axis=1))
+
+    def _distances(self, outcome: Outcome) -> dict[str, Array]:
+        """The EDF statistics among those named."""
+        names = [name for name in self.names if name in edf.EDF_STATISTICS]
+        if outcome.exact is None or not names:
+            counts, probability = outcome.table.counts, outcome.classes.probability
+            return {name: edf.discrete_statistic(name, counts, probability) for name in names}
+        ordered, coords, seen = np.sort(outcome.exact, axis=0), outcome.coords, None
+        if self.recording.censored:
+            limits = np.array(self.recording.limits)[:, None]
+            (below, _), (_, above) = self._tails(limits, coords)
+            seen = edf.Censoring(below, above, ordered == -np.inf, ordered == np.inf)
+            ordered = np.clip(ordered, *self.recording.limits)
+        cdf, sf = self._tails(ordered, coords)
+        found = {name: edf.exact_statistic(name, cdf, sf, seen) for name in names}
+        if "anderson_darling" in found:
+            # An extreme value that fixes an end has a tail of 0, and says nothing more.
+            first, last = self.pinned(coords).tolist()
+            if first or last or np.isinf(found["anderson_darling"]).any():
+                inner = slice(int(first), len(ordered) - last)
+                law, whole = self.model.law, self.recording.window is None
+                logs = law.log_tails(ordered[inner], coords) if whole else None
+                found["anderson_darling"] = edf.exact_statistic(
+                    "anderson_darling", cdf[inner], sf[inner], seen, logs
+                )
+        return found
+
+    def _tails(self, x: Array, coords: Array) -> tuple[Array, Array]:
+        """The two tails of the values that can be seen."""
+        law, window = self.model.law, self.recording.window
+        if window is None:
+            return law.tails(x, coords)
+        ends, inside = (law.tails(p, coords) for p in (np.array(window)[:, None], x.clip(*window)))
+        cdf, sf = (
+            np.stack(np.broadcast_arrays(end[0], tail, end[1]))
+            for end, tail in zip(ends, inside, strict=True)
+        )
+        below, above = np.maximum(between(cdf, sf), 0.0) / between(*ends)
+        return below, above
+
+
+def _tally(values: Sample, boundaries: Array) -> Array:
+    """As `tally_columns`, and quick for no boundaries or for many that the batch shares."""
+    if not isinstance(values, np.ndarray) or 1 < boundaries.shape[1] or 1 == values.shape[1]:
+        return tally_columns(values, boundaries)
+    classes, batch = len(boundaries) + 1, values.shape[1]
+    if classes == 1:
+        return np.full((1, batch), len(values))
+    if classes <= _FEW_CLASSES:
+        return tally_columns(values, boundaries)
+    places = np.searchsorted(boundaries[:, 0], values) * batch + np.arange(batch)
+    return np.bincount(places.ravel("K"), minlength=classes * batch).reshape(classes, batch)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +190,8 @@ class Experiment:
     @property
     def values_drawn(self) -> int:
         drawn_whole = self.procedure.needs_values and not self.counts_only
+        if drawn_whole and self.procedure.edf_only:
+            return max(self.size, len(self.procedure.edges))
         return self.size if drawn_whole else 4 * len(self.procedure.edges)
 
     @quiet

@@ -1,4 +1,4 @@
-"""The test statistics, all on the chi-square scale, and the tail of their limiting law.
+"""The table of statistics, those on the chi-square scale, and the tail of their limiting law.
 
 Counts are shaped (classes, batch), information (free, free, batch), and statistics (batch,).
 """
@@ -57,7 +57,7 @@ class Statistic(NamedTuple):
     title: str
     # The largest sum of 1 / expected count, over the root of the degrees of freedom, at which
     # the limiting law kept a 5% level within half a point in simulations.
-    sparseness: float
+    sparseness: float = np.inf
 
 
 STATISTICS = {
@@ -68,6 +68,9 @@ STATISTICS = {
     "kl": Statistic("Kullback-Leibler", 0.025),
     "nikulin": Statistic("Nikulin-Rao-Robson", 0.12),
     "dzhaparidze": Statistic("Dzhaparidze-Nikulin", 0.5),
+    "anderson_darling": Statistic("Anderson-Darling"),
+    "cramer_von_mises": Statistic("Cramér-von Mises"),
+    "kolmogorov": Statistic("Kolmogorov"),
 }
 # These allow for the raw-data MLE themselves, so their limit is chi-square with no weighted terms.
 CORRECTED = ("nikulin", "dzhaparidze")
