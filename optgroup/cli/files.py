@@ -22,6 +22,7 @@ from optgroup.io.options import Options
 from optgroup.io.reader import has_exact_values, read_file
 
 _GIVEN, _NOTES, _OWN_NOTES = "optgroup.reading", "optgroup.read", "optgroup.assumed"
+_VARIABLE = "optgroup.variable"
 _OF_ANY_FILE = (
     "--column",
     "--count",
@@ -145,8 +146,13 @@ def cautions() -> list[str]:
     return [*[line] * is_kind(line, "missing"), *assumed, *own]
 
 
-def _remember(notes: Sequence[str]) -> None:
-    click.get_current_context().meta[_NOTES] = notes
+def variable() -> str:
+    """The heading of the observations that were read, or ""."""
+    return str(click.get_current_context().meta.get(_VARIABLE, ""))
+
+
+def _remember(notes: Sequence[str], variable: str = "") -> None:
+    click.get_current_context().meta.update({_NOTES: notes, _VARIABLE: variable})
 
 
 def load(
@@ -154,7 +160,7 @@ def load(
 ) -> "Array | og.Grouped | og.Intervals":
     """Read a file, and attach the window outside which nothing could be seen."""
     found = read_file(file, Options(**given()))
-    _remember([found.line, *found.notes])
+    _remember([found.line, *found.notes], found.variable)
     data = found.data
     click.get_current_context().meta[_OWN_NOTES] = getattr(data, "notes", ())
     if truncated is None:
@@ -184,7 +190,7 @@ def load_sample(file: str, truncated: tuple[float, float] | None = None) -> Any:
     except og.InputError:
         # It is not a plain sample; reading it whole gives its table, or the same error.
         return load(file)
-    _remember(sample.report)
+    _remember(sample.report, sample.variable)
     return Chunks(sample)
 
 

@@ -14,7 +14,7 @@ from optgroup.data.series import missing_notes
 from optgroup.errors import InputError
 from optgroup.io.formats import content
 from optgroup.io.options import Conditions, Options
-from optgroup.io.reader import records_of, sample_line, with_roles
+from optgroup.io.reader import records_of, sample_line, variable_name, with_roles
 from optgroup.io.source import Source, is_source
 
 _NOT_RAW = "this needs the raw values, but the data are already in intervals, or censored"
@@ -25,7 +25,7 @@ class FileSample:
 
     def __init__(self, source: Source, options: Options) -> None:
         self.source, self.options = source, options
-        self.missing = 0
+        self.missing, self.variable = 0, ""
         # The line that says what was read, then the assumptions. It is filled in place.
         self.report: list[str] = []
 
@@ -37,6 +37,7 @@ class FileSample:
             if not roles.is_sample:
                 raise InputError(_NOT_RAW)
             records = records_of(layout, roles, self.options)
+            self.variable = variable_name(layout, roles)
             for chunk in records.chunks():
                 if records.censored:
                     raise InputError(_NOT_RAW)

@@ -138,6 +138,13 @@ def role(heading: str) -> str:
     return "derived" if found & _DERIVED else ""
 
 
+def quantity(heading: str, other: str) -> str:
+    """What two ends' headings share, as "income" in "income from" and "income to"; or ""."""
+    first, second = (re.split(r"[\s_]+|\.(?=\D)", text) for text in (heading, other))
+    generic = {"bound", "limit", "end", "edge", "boundary", "class", "bin", "interval"}
+    return " ".join(word for word in first if word in second and word.lower() not in generic)
+
+
 def names_an_end(heading: str) -> bool:
     """Whether a heading surely means an interval's end, as "min" and "start" need not."""
     return bool(set(words(heading)) & (_LOWER | _UPPER)) or key(heading) in (

@@ -11,6 +11,7 @@ from optgroup.data import Grouped, Intervals
 from optgroup.data.intervals import widened
 from optgroup.data.series import missing_notes
 from optgroup.errors import DataWarning, InputError, Note
+from optgroup.io import headings
 from optgroup.io.cells import Grid
 from optgroup.io.formats import content
 from optgroup.io.layout import Layout, find_layout
@@ -27,12 +28,16 @@ from optgroup.io.wide import upright
 
 @dataclass(frozen=True)
 class Reading:
-    """Data, the line that says what was read, and the assumptions that they cannot carry."""
+    """Data, the line that says what was read, and the assumptions that they cannot carry.
+
+    `variable` is the heading of the observations, if they have one.
+    """
 
     data: Array | Grouped | Intervals
     line: str
     notes: tuple[str, ...] = ()
     missing: int = 0
+    variable: str = ""
 
 
 def read(
@@ -123,9 +128,22 @@ def read_file(source: Source, options: Options) -> Reading:
             return Reading(stored, _table_line(stored, name_of(source)))
         layout, roles = with_roles(grid, options)
         if _has_records(roles):
-            return _read_records(source, records_of(layout, roles, options, in_bulk=True))
-        table = read_table(layout, roles, options)
-        return Reading(table, _table_line(table, origin(source, layout, roles)))
+            reading = _read_records(source, records_of(layout, roles, options, in_bulk=True))
+        else:
+            table = read_table(layout, roles, options)
+            reading = Reading(table, _table_line(table, origin(source, layout, roles)))
+        return replace(reading, variable=variable_name(layout, roles))
+
+
+def variable_name(layout: Layout, roles: Roles) -> str:
+    """The heading of the values or the classes, or what those of their two ends share."""
+    places = roles.classes or [0] * (layout.width == 1)
+    names = [layout.names[place] for place in places if place < len(layout.names)]
+    if not names or layout.lines:
+        return ""
+    if len(names) == 2 and roles.values is None and roles.labels is None:
+        return headings.quantity(*names)
+    return "" if headings.key(names[0]) in ("lower", "upper") else names[0]
 
 
 def with_roles(grid: Grid, options: Options) -> tuple[Layout, Roles]:
