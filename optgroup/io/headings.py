@@ -142,7 +142,8 @@ def quantity(heading: str, other: str) -> str:
     """What two ends' headings share, as "income" in "income from" and "income to"; or ""."""
     first, second = (re.split(r"[\s_]+|\.(?=\D)", text) for text in (heading, other))
     generic = {"bound", "limit", "end", "edge", "boundary", "class", "bin", "interval"}
-    return " ".join(word for word in first if word in second and word.lower() not in generic)
+    shared = " ".join(word for word in first if word in second and word.lower() not in generic)
+    return f"Value {shared}" if _ASIDE.fullmatch(shared) else shared
 
 
 def names_an_end(heading: str) -> bool:
