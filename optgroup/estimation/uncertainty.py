@@ -10,12 +10,19 @@ import numpy as np
 from optgroup.arrays import Array, as_generator
 from optgroup.data.lazy import cannot_be_lazy
 from optgroup.errors import EstimationError, InputError
+from optgroup.estimation.calibration import (
+    ConditionalRoot,
+    informative_count,
+    is_order_statistics,
+    nearby_data,
+)
 from optgroup.estimation.estimators import Estimator, MaximumLikelihood
 from optgroup.estimation.irregular import regularity_notes, uniform_limits
 from optgroup.estimation.likelihood import Likelihood
 from optgroup.estimation.observations import LazyObservations, Observations, of_sample
 from optgroup.families import Model
 from optgroup.inference.bootstrap import jackknife_acceleration
+from optgroup.inference.calibrated import Calibration
 from optgroup.inference.estimate import Estimate, Request
 from optgroup.inference.intervals import Inference, Limits, Targets
 from optgroup.inference.profile import Held, Profile, profile_limits
@@ -26,6 +33,9 @@ Statistic = Callable[[Observations], Array]
 
 # With more rows than this, the jackknife leaves out as many random parts of the data instead.
 _JACKKNIFE_PARTS = 400
+# With fewer informative observations, Wald's 95% limits miss more than 3.5% on one side
+# (benchmarks/interval_coverage.py).
+_ENOUGH_FOR_WALD = 500
 
 
 def resampled(
@@ -131,6 +141,8 @@ class DistributionEstimate(Estimate[Observations]):
         if self.is_mle and not (profiled and self._exact_limits(targets, request.level)):
             notes = regularity_notes(self.model, self.data, self.coords, request.method)
         found = super().interval(targets, request)
+        if request.method == "auto" and found.method == "calibrated" and len(self.point):
+            notes += ("The limits are calibrated, as the data are too few for Wald's.",)
         if targets.function and not self.batch:
             blanks = np.isnan(found.numbers[2, :, 0]) & np.isnan(found.numbers[3, :, 0])
             notes += tuple(
@@ -144,7 +156,25 @@ class DistributionEstimate(Estimate[Observations]):
     def choose(self, method: str) -> str:
         if method == "auto" and self.is_mle and self._kinked_in_memory:
             return "profile"
-        return super().choose(method)
+        if method == "auto" and self._needs_calibration:
+            return "calibrated"
+        chosen = super().choose(method)
+        if chosen == "calibrated" and isinstance(self.data, LazyObservations):
+            raise cannot_be_lazy("a calibrated interval", "use the method wald")
+        if chosen == "calibrated" and self._kinked_in_memory:
+            raise InputError.of(
+                f"the {self.model.law.name} likelihood has kinks, so it has no calibrated interval",
+                "use the method profile",
+            )
+        return chosen
+
+    def calibration(self, request: Request) -> Calibration:
+        model, data, form = self.model, self.data, self.model.law.linear_form
+        placed = form and form.base.log_concave and {form.centre, form.spread} >= set(model.free)
+        if form and placed and is_order_statistics(model, data):
+            by_value = Likelihood(model, data, differentiated=False)
+            return ConditionalRoot(by_value, form, self.point, self.observed_information())
+        return self.modified_root(*nearby_data(model, data, self.coords))
 
     def profile_limits(self, targets: Targets, errors: Array, level: float) -> Limits:
         if exact := self._exact_limits(targets, level):
@@ -179,6 +209,18 @@ class DistributionEstimate(Estimate[Observations]):
     @cached_property
     def _whole_counts(self) -> Array:
         return whole_counts(self.data)
+
+    @property
+    def _needs_calibration(self) -> bool:
+        """Counts that are not whole may be shares, whose total is no sample size."""
+        model, data = self.model, self.data
+        if self.batch or isinstance(data, LazyObservations) or not model.free:
+            return False
+        if not (self.is_mle and self.has_errors and model.law.fixed_support):
+            return False
+        if data.weights.sum() >= _ENOUGH_FOR_WALD or (data.occupied()[2] % 1).any():
+            return False
+        return informative_count(model, data) < _ENOUGH_FOR_WALD
 
     @property
     def _kinked_in_memory(self) -> bool:

@@ -21,6 +21,12 @@ from optgroup.inference.bootstrap import (
     skewness_acceleration,
     usable_replicates,
 )
+from optgroup.inference.calibrated import (
+    CalibratedProfile,
+    Calibration,
+    ModifiedRoot,
+    objective_hessian,
+)
 from optgroup.inference.intervals import (
     INTERVAL_METHODS,
     Inference,
@@ -38,6 +44,7 @@ DataT = TypeVar("DataT")
 
 # Targets are evaluated for this many replicates at a time, as an integral takes much memory.
 _REPLICATES_AT_ONCE = 2000
+_DRAWS_PER_PARAMETER = 20
 
 
 class Request(NamedTuple):
@@ -135,6 +142,10 @@ class Estimate(ABC, Generic[DataT]):
             limits = Limits(centre, centre, (note,))
         elif method == "profile":
             limits = self.profile_limits(targets, errors, level)
+        elif method == "calibrated":
+            calibration = self.calibration(request)
+            simulations = calibration.simulations
+            limits = self._calibrated(targets, errors, request, calibration)
         elif method == "bootstrap":
             simulations = request.simulations
             limits, stderr, failed = self._bootstrap(targets, request)
@@ -191,7 +202,7 @@ class Estimate(ABC, Generic[DataT]):
     def choose(self, method: str) -> str:
         """The method that "auto" stands for, or an error if this fit cannot have the one named."""
         if self.batch:
-            if method in ("profile", "bootstrap"):
+            if method in ("profile", "bootstrap", "calibrated"):
                 raise InputError.of(
                     f"a batch has no {method} intervals",
                     f"use Wald's, or fit one {self.member} at a time",
@@ -200,9 +211,10 @@ class Estimate(ABC, Generic[DataT]):
         fallback = "profile" if self.is_mle else "bootstrap"
         if method == "auto":
             return "wald" if self.has_errors else fallback
-        if method == "profile" and not self.is_mle:
+        if method in ("profile", "calibrated") and not self.is_mle:
             raise InputError.of(
-                "a profile interval lies around the maximum-likelihood estimate, which this is not",
+                f"a {method} interval lies around the maximum-likelihood estimate, which this is "
+                "not",
                 "fit by the method mle, or use wald or bootstrap",
             )
         if method not in ("profile", "bootstrap") and not self.has_errors:
@@ -236,6 +248,45 @@ class Estimate(ABC, Generic[DataT]):
         profile = Profile(self.likelihood(self.data), self.point, size, targets)
         return profile_limits(profile, errors, level)
 
+    def calibration(self, request: Request) -> Calibration:
+        """r* with Skovgaard's (1996) covariances, from data sets drawn but not fitted.
+
+        Without an `rng` the seed is fixed, so that a call always gives the same limits.
+        """
+        count = request.simulations
+        if count < (fewest := _DRAWS_PER_PARAMETER * len(self.point)):
+            raise InputError(f"{count} simulations are too few to calibrate; use at least {fewest}")
+        data = self.draw(count, as_generator(0 if request.rng is None else request.rng))
+        scores = self._scores(data, count)
+        weights = (scores - scores.mean(axis=1, keepdims=True)) * self.size(data)
+        return self.modified_root(data, weights[..., None], count)
+
+    def modified_root(
+        self, nearby: DataT, weights: Array, simulations: int | None = None
+    ) -> ModifiedRoot:
+        return ModifiedRoot(
+            best=self.point,
+            information=self.observed_information(),
+            nearby=self.likelihood(nearby),
+            weights=weights,
+            footprint=self.footprint,
+            simulations=simulations,
+        )
+
+    def observed_information(self) -> Array:
+        problem, members = self.likelihood(self.data), np.arange(self.point.shape[1])
+        return self.size(self.data) * objective_hessian(problem, self.point, members)
+
+    def calibrated_limits(
+        self, targets: Targets, errors: Array, level: float, calibration: Calibration
+    ) -> Limits:
+        """NaN where a limit cannot be calibrated."""
+        size = np.broadcast_to(self.size(self.data), self.point.shape[1])
+        problem = self.likelihood(self.data)
+        return CalibratedProfile(problem, self.point, size, targets, calibration).limits(
+            errors, level
+        )
+
     def resample(self, width: int, rng: np.random.Generator) -> DataT:
         """`width` data sets for the bootstrap, which is parametric unless this is overridden."""
         return self.draw(width, rng)
@@ -244,8 +295,7 @@ class Estimate(ABC, Generic[DataT]):
         """BCa's constant for each target: a sixth of its score's skewness, here by simulation."""
 
         def scores(width: int, rng: np.random.Generator) -> Array:
-            data, points = self.draw(width, rng), np.repeat(self.point, width, axis=1)
-            return -self.size(data) * self.likelihood(data).evaluate(points, slice(None)).gradient
+            return self._scores(self.draw(width, rng), width)
 
         drawn = replicate(scores, request.simulations, self.footprint, as_generator(request.rng))
         influence = self.influence(targets, drawn)
@@ -263,6 +313,39 @@ class Estimate(ABC, Generic[DataT]):
             )
         centre = targets.all_at(self.point)
         return bca_limits(targets, centre, replicates, accelerations, request.level)
+
+    def _scores(self, data: DataT, width: int) -> Array:
+        points = np.repeat(self.point, width, axis=1)
+        return -self.size(data) * self.likelihood(data).evaluate(points, slice(None)).gradient
+
+    def _calibrated(
+        self, targets: Targets, errors: Array, request: Request, calibration: Calibration
+    ) -> Limits:
+        """A limit that cannot be calibrated is the profile's, or under "auto" at last Wald's."""
+        limits = np.array(self.calibrated_limits(targets, errors, request.level, calibration)[:2])
+        notes: list[str] = []
+        others = {"that of the plain profile": self.profile_limits}
+        if request.method == "auto":
+            others["Wald's"] = self.wald_limits
+        for source, other in others.items():
+            missing = np.isnan(limits) & np.isfinite(errors)
+            if not missing.any():
+                break
+            found = np.array(other(targets, errors, request.level)[:2])
+            limits = np.where(missing, found, limits)
+            for side, row, _ in np.argwhere(missing & ~np.isnan(found)):
+                word, name = ("lower", "upper")[side], targets.names[row]
+                notes.append(
+                    f"The data set no {word} limit on {name} at this level."
+                    if np.isinf(found[side, row, 0])
+                    else f"The {word} limit of {name} could not be calibrated, and is {source}."
+                )
+        notes += [
+            f"The {('lower', 'upper')[side]} limit of {targets.names[row]} could not be found, and "
+            "is left blank; try the bootstrap."
+            for side, row, _ in np.argwhere(np.isnan(limits) & np.isfinite(errors))
+        ]
+        return Limits(limits[0], limits[1], tuple(notes))
 
     def _refitted(self, width: int, rng: np.random.Generator) -> Array:
         return self.solve(self.resample(width, rng))

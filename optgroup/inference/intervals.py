@@ -95,7 +95,12 @@ def wald_limits(centre: Array, errors: Array, level: float) -> Limits:
     return Limits(centre - reach, centre + reach)
 
 
-INTERVAL_METHODS = {"wald": "Wald", "profile": "profile likelihood", "bootstrap": "BCa bootstrap"}
+INTERVAL_METHODS = {
+    "wald": "Wald",
+    "profile": "profile likelihood",
+    "bootstrap": "BCa bootstrap",
+    "calibrated": "calibrated likelihood",
+}
 _TITLES = INTERVAL_METHODS | {"delta": "delta method", "fieller": "Fieller's theorem"}
 COLUMNS = ("estimate", "stderr", "lower", "upper")
 

@@ -50,7 +50,9 @@ class Profile:
         if self.held:
             return self.held(which, aim, start), np.ones(len(aim), dtype=bool)
         stiffness, negligible = 1 / (self.size * slack**2), (tolerance / 2) ** 2 / self.size
-        pulled = _Pulled(self.problem, self.targets, which, aim, stiffness, negligible)
+        pulled = Pulled(
+            self.problem, self.targets, which, aim, stiffness, negligible, np.zeros(len(aim), int)
+        )
         solution = minimize(pulled, start, scoring_steps=4)
         unsettled = np.flatnonzero(solution.status > Status.FLAT)
         if unsettled.size:
@@ -63,20 +65,23 @@ class Profile:
 
 
 @dataclass(frozen=True, eq=False)
-class _Pulled:
+class Pulled:
+    """The objective of each of the `members`, plus a pull on target `which` toward `aim`."""
+
     problem: Problem
     targets: Targets
     which: Array
     aim: Array
     stiffness: Array
     negligible: Array  # a gain too small to tell from rounding
+    members: Array
     differentiated: bool = True
 
     def units(self, point: Array, rows: Rows) -> Array:
-        return self.problem.units(point, np.zeros(point.shape[1], dtype=int))
+        return self.problem.units(point, self.members[rows])
 
     def evaluate(self, point: Array, rows: Rows) -> Evaluation:
-        plain = self.problem.evaluate(point, np.zeros(point.shape[1], dtype=int))
+        plain = self.problem.evaluate(point, self.members[rows])
         which, stiffness = self.which[rows], self.stiffness[rows]
         miss = self.targets.at(point, which) - self.aim[rows]
         value = plain.value + stiffness * miss**2 / 2
