@@ -1,0 +1,197 @@
+"""A test of fit for censored rows that cannot be counted in classes.
+
+The statistic is a distance between the fitted law and the Kaplan-Meier or Turnbull estimate, and
+its null law is simulated with the censoring that the data show. A small sample of exact values
+censored on one side keeps its times (censoring.py). Anything else goes on a grid (visits.py),
+where the cost of a replicate does not grow with the number of units.
+"""
+
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from optgroup.arrays import Array, quiet
+from optgroup.data import Intervals
+from optgroup.data.rounding import Habit, repeated
+from optgroup.errors import InputError
+from optgroup.estimation.boundaries import Rounding
+from optgroup.estimation.estimators import fit_or_raise
+from optgroup.estimation.observations import observe, possible_range
+from optgroup.families import Model
+from optgroup.goodness.censoring import OneSided, Units
+from optgroup.goodness.visits import Visits, choose_nodes
+from optgroup.replicates import SimulatedNull, simulate_null
+
+DEFAULT_STATISTIC = "anderson_darling"
+_MOST_UNITS = 400
+# Exact values count as rounded if more than this share of them repeat another.
+_TIED = 0.1
+# A replicate of more values than this makes the simulation shorter in proportion, down to _FEWEST.
+_FULL_SIZE, _FEWEST = 120, 999
+
+
+class CensoredOutcome(NamedTuple):
+    fitted: Model
+    values: dict[str, float]
+    null: SimulatedNull
+    notes: tuple[str, ...]
+    resolution: float | None
+
+
+@quiet
+def censored_test(
+    data: Intervals,
+    model: Model,
+    names: tuple[str, ...],
+    simulations: int,
+    rng: np.random.Generator,
+    executor: Executor | None,
+    rounding: Rounding,
+) -> CensoredOutcome:
+    """The MLE, the statistics named, and their null law with a row for each."""
+    if (data.counts != np.rint(data.counts)).any():
+        raise InputError.of(
+            "the counts of these rows are not whole numbers, so their censoring cannot be "
+            "simulated and no test applies",
+            "give the number of units in each row, or use compare to rank families by likelihood",
+            kind="no_classes",
+        )
+    exact = (data.lower == data.upper) & (data.counts > 0)
+    tied = (
+        exact.any() and len(np.unique(data.lower[exact])) < (1 - _TIED) * data.counts[exact].sum()
+    )
+    habit = _habit(data, exact, tied, model, rounding)
+    widened = _widened(data, exact, habit) if habit else data
+    fitted = fit_or_raise(model, observe(widened, model))
+    units = _units(widened, model)
+
+    pattern: OneSided | Visits | None = None
+    if data.n <= _MOST_UNITS and not tied:
+        pattern = OneSided.of(units, fitted, names)
+    if pattern is None:
+        marks = None
+        if habit:
+            units, marks = _between_marks(units, data.lower[exact], habit)
+        pattern = _on_grid(units, fitted, names, marks)
+
+    count = min(simulations, max(simulations * _FULL_SIZE // pattern.size, _FEWEST))
+    null = simulate_null(pattern, count, pattern.size, rng, executor)
+    notes = [*data.notes, *([habit.note(advice=not rounding.given)] if habit else [])]
+    notes += _assumptions(pattern, units, habit)
+    if count < simulations:
+        notes.append(f"To save time, {count} replicates were run in place of {simulations}.")
+    return CensoredOutcome(
+        fitted=fitted,
+        values=dict(zip(names, pattern.observed().tolist(), strict=True)),
+        null=null,
+        notes=(*notes, *null.notes),
+        resolution=habit.step if habit else None,
+    )
+
+
+def _habit(
+    data: Intervals, exact: Array, tied: bool, model: Model, rounding: Rounding
+) -> Habit | None:
+    """The rounding of the exact values, if it is stated or if it matters."""
+    if not exact.any():
+        rounding.refuse_on_classes()
+        return None
+    on_end = np.isin(data.lower[exact], possible_range(model)).any()
+    if not (rounding.given or tied or on_end):
+        return None
+    habit = rounding.habit(repeated(data.lower[exact], data.counts[exact]))
+    # Among wide intervals, values that repeat with no plain step are more likely set doses or dates.
+    wide = ~exact & np.isfinite(data.upper) & (data.lower > max(possible_range(model)[0], 0))
+    return None if habit and habit.doubtful and wide.any() and not rounding.given else habit
+
+
+def _widened(data: Intervals, exact: Array, habit: Habit) -> Intervals:
+    lower, upper = data.lower.copy(), data.upper.copy()
+    lower[exact], upper[exact] = habit.intervals(data.lower[exact])
+    return Intervals(lower, upper, data.counts, truncated=data.truncated)
+
+
+def _units(data: Intervals, model: Model) -> Units:
+    support = possible_range(model)
+    entry, limit = (
+        np.broadcast_to(np.clip(end, *support), data.lower.shape)
+        for end in data.truncated or support
+    )
+    lower, upper = np.clip(data.lower, entry, limit), np.clip(data.upper, entry, limit)
+    return Units(lower, upper, data.counts.astype(float), entry, limit).rows(data.counts > 0)
+
+
+def _between_marks(units: Units, values: Array, habit: Habit) -> tuple[Units, Array]:
+    """Rows whose ends are edges of the cells of rounding, and those edges.
+
+    A time of censoring that was rounded too lies anywhere in its cell, so half of its units go to
+    each edge, as in a life table. That will not do for the last cell, where all that remain may
+    leave at one time, and so the record ends before it.
+    """
+    lower, upper, counts, entry, limit = units
+    edges = np.union1d(*habit.intervals(values))
+
+    def cell(x: Array, chosen: Array) -> tuple[Array, Array]:
+        below, above = x.copy(), x.copy()
+        below[chosen], above[chosen] = habit.intervals(x[chosen])
+        return below, above
+
+    least = entry.min()
+    late = entry > least
+    entry = np.minimum(cell(entry, late)[1], np.maximum(lower, entry))
+    right, left = (upper >= limit) & (lower > entry), (lower <= least) & (upper < limit)
+    left &= ~np.isin(upper, edges)
+    right &= ~np.isin(lower, edges) | (habit.rounding != "nearest")
+    (early, later), (under, over) = cell(lower, right), cell(upper, left)
+    halves = [
+        (np.maximum(a, entry), np.minimum(b, limit), counts / 2, entry, limit)
+        for a, b in ((early, over), (later, np.where(under > lower, under, over)))
+    ]
+    lower, upper, counts, entry, limit = map(np.concatenate, zip(*halves, strict=True))
+    if right.any() and (end := early[right].max()) >= habit.intervals(values)[0].max():
+        beyond = lower >= end
+        lower, upper = (
+            np.where(beyond, np.maximum(end, entry), lower),
+            np.where(beyond, limit, upper),
+        )
+    if left.any() and (end := over[left].min()) <= edges[1]:
+        below = upper <= end
+        lower, upper = np.where(below, entry, lower), np.where(below, end, upper)
+    units = Units(lower, upper, counts, entry, limit).rows(lower < upper)
+    return units, np.unique([units.lower, units.upper, units.entry])
+
+
+def _on_grid(units: Units, fitted: Model, names: tuple[str, ...], marks: Array | None) -> Visits:
+    nodes = choose_nodes(units, fitted, marks)
+    if len(nodes) <= len(fitted.free):
+        raise InputError.of(
+            f"these rows divide the range at too few points for a test (points: {len(nodes)}, "
+            f"estimated parameters: {len(fitted.free)})",
+            "hold a parameter known, or use compare to rank families by likelihood",
+            kind="no_classes",
+        )
+    return Visits.of(units, fitted, names, nodes)
+
+
+def _assumptions(pattern: OneSided | Visits, units: Units, habit: Habit | None) -> list[str]:
+    entering = bool((units.entry != units.entry[0]).any() or (units.limit != units.limit[0]).any())
+    if isinstance(pattern, OneSided) and pattern.progressive:
+        return [
+            "The fit is compared with the Kaplan-Meier estimate. Units were censored only at "
+            "observed values, so each replicate withdraws as many at the same ranks (type II or "
+            "progressive censoring). This assumes that they were chosen at random."
+        ]
+    if isinstance(pattern, OneSided):
+        method, what = "the Kaplan-Meier estimate", "limit of censoring"
+    else:
+        method = f"the Turnbull estimate on a grid of {len(pattern.nodes) - 2} points"
+        what = "limits and times of inspection"
+    note = (
+        f"The fit is compared with {method}, and replicates are censored as the data were. This "
+        f"assumes that a unit's {what}{' and its window' * entering} "
+        f"{'says' if isinstance(pattern, OneSided) and not entering else 'say'} nothing of its value"
+    )
+    if habit:
+        note += ", and that limits were rounded as the values were"
+    return [f"{note}."]
