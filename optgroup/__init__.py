@@ -7,6 +7,7 @@ from optgroup.design.information import fisher_information
 from optgroup.design.symbolic import symbolic_information
 from optgroup.design.tables import grouping_table
 from optgroup.errors import DataWarning, EstimationError, InputError
+from optgroup.estimation.empirical import empirical_cdf
 from optgroup.estimation.fit import fit
 from optgroup.estimation.group import group
 from optgroup.families import Family
@@ -35,6 +36,7 @@ __all__ = [
     "Quantile",
     "compare",
     "count",
+    "empirical_cdf",
     "fisher_information",
     "fit",
     "fit_cdf",

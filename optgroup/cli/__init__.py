@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import click
 
-from optgroup.cli import bins, cdf, compare, fit, power, quantal, table, test
+from optgroup.cli import bins, cdf, compare, empirical, fit, power, quantal, table, test
 from optgroup.errors import EstimationError, InputError
 from optgroup.report.formats import printable
 
@@ -19,6 +19,7 @@ from optgroup.report.formats import printable
         power.command,
         quantal.command,
         cdf.command,
+        empirical.command,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Try: optgroup test example:newyork_wind --family weibull",

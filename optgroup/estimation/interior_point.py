@@ -19,6 +19,10 @@ from optgroup.arrays import Array
 # The optimality conditions hold to this share of the slope, once negligible amounts are set to 0.
 TOLERANCE = 1e-6
 _LEAST_BARRIER = 1e-15
+# A window with less mass than this is on its way to having none.
+_VANISHING = 1e-8
+# The most steps with one barrier.
+_PATIENCE = 6
 _ITERATIONS, _GRADIENT_STEPS, _HALVINGS, _WARM_UP = 150, 400, 30, 8
 # The preconditioner is exact for ranges up to this long: in a batch, and for one problem.
 _NARROW_BAND, _WIDE_BAND = 6, 48
@@ -85,6 +89,12 @@ class RangeLikelihood:
         shared = self.weights * self._log(self._totals(amounts))
         return shared.sum(axis=1) + (own - self.cost * amounts).sum(axis=1)
 
+    def degenerate(self, amounts: Array) -> Array:
+        """Whether the likelihood rises as a window loses all its mass, so that it has no maximum."""
+        if self.hazards:
+            return np.zeros((len(amounts), 1), bool)
+        return ((self.weights < 0) & (self._totals(amounts) < _VANISHING)).any(1, keepdims=True)
+
     def derivatives(self, amounts: Array) -> tuple[Array, Array, Array, Array]:
         """The slope as a gain less a loss, and the curvatures of the ranges and of the singles."""
         slope, curvature = self._derivatives(self._totals(amounts), self.weights)
@@ -104,7 +114,9 @@ def maximize(problem: RangeLikelihood, start: Array) -> tuple[Array, Array]:
     for _ in range(_WARM_UP):
         gain, loss, _, _ = problem.derivatives(amounts)
         amounts = amounts * np.clip(gain / loss, 0.5, 2.0)
-    barrier, slack = np.full((len(start), 1), 1e-2), None
+    # The barriers of all the amounts together must weigh less than the likelihood.
+    barrier, slack = np.full((len(start), 1), min(1e-2, 0.3 / start.shape[1])), None
+    waited = np.zeros(barrier.shape)
     for _ in range(_ITERATIONS):
         gain, loss, curvature, own = problem.derivatives(amounts)
         diagonal = own + problem.ranges.covering(np.maximum(curvature, 0.0))
@@ -117,10 +129,11 @@ def maximize(problem: RangeLikelihood, start: Array) -> tuple[Array, Array]:
         error = (error / gain).max(axis=1, keepdims=True)
         settled = (barrier <= _LEAST_BARRIER) & (error < 1e-3 * TOLERANCE)
         settled &= (slack < 2 * pull).all(axis=1, keepdims=True)
-        if (done := settled | ~np.isfinite(error)).all():
+        if (done := settled | ~np.isfinite(error) | problem.degenerate(amounts)).all():
             break
-        shrink = np.where(error < np.maximum(10 * barrier, np.sqrt(barrier)), 0.05, 1.0)
-        shrink = np.maximum(shrink, _LEAST_BARRIER / barrier)
+        onward = (error < np.maximum(10 * barrier, np.sqrt(barrier))) | (waited >= _PATIENCE)
+        waited = np.where(onward, 0, waited + 1)
+        shrink = np.maximum(np.where(onward, 0.05, 1.0), _LEAST_BARRIER / barrier)
         barrier, pull = np.maximum(barrier * shrink, _LEAST_BARRIER), pull * shrink
         slope = np.where(done, 0.0, gain - loss + pull)
         step = _newton_step(problem.ranges, curvature, own + slack / amounts, slope)
@@ -131,7 +144,8 @@ def maximize(problem: RangeLikelihood, start: Array) -> tuple[Array, Array]:
     amounts = np.where(vanishing, 0.0, amounts)
     gain, loss, _, _ = problem.derivatives(amounts)
     excess = gain / loss - 1
-    return amounts, (np.where(amounts > 0, np.abs(excess), excess) < TOLERANCE).all(axis=1)
+    optimal = (np.where(amounts > 0, np.abs(excess), excess) < TOLERANCE).all(axis=1)
+    return amounts, optimal & ~problem.degenerate(amounts)[:, 0]
 
 
 def _longest(values: Array, step: Array) -> Array:

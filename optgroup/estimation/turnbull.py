@@ -20,8 +20,6 @@ from optgroup.estimation.interior_point import RangeLikelihood, Ranges, maximize
 
 # Rows times replicates that are solved together.
 _BLOCK = 30_000
-# A window with less probability than this is on its way to having none.
-_VANISHING = 1e-8
 
 
 class Steps(NamedTuple):
@@ -43,7 +41,7 @@ def turnbull(lower: Array, upper: Array, counts: Array, windows: Windows | None 
     >>> found.upper.tolist(), found.cdf.round(4).tolist()
     ([1.0, 3.0], [0.3333, 1.0])
     """
-    return Steps(*(part[0, ...] for part in _estimate(innermost(lower, upper, counts, windows))))
+    return steps_of(innermost(lower, upper, counts, windows))
 
 
 def turnbull_batch(
@@ -142,6 +140,11 @@ class Innermost:
         arrays = (part[chosen] for part in (self.lower, self.upper, self.sizes, self.counts))
         lower, upper, sizes, counts = arrays
         return Innermost(lower, upper, sizes, counts, observed, visible, self.reflected[chosen])
+
+
+def steps_of(cells: Innermost) -> Steps:
+    """The estimate for one data set."""
+    return Steps(*(part[0, ...] for part in _estimate(cells)))
 
 
 def innermost(lower: Array, upper: Array, counts: Array, windows: Windows | None) -> Innermost:
@@ -294,8 +297,20 @@ def _by_masses(cells: Innermost) -> tuple[Array, Array, Array]:
     mass = np.where(seen, np.take_along_axis(packed, rank[:, :-1], axis=1), 0.0)
     used, windows = cells.counts > 0, cells.visible.sums(mass)
     shares = np.where(used, cells.observed.sums(mass) / windows, 1.0)
-    converged &= ((windows > _VANISHING) | ~used).all(axis=1)
+    converged &= _linked(cells, mass > 0)
     return mass, (cells.counts * np.log(shares)).sum(axis=1), converged
+
+
+def _linked(cells: Innermost, support: Array) -> Array:
+    """Whether each interval with mass shares a window with the next, which fixes their ratio."""
+    rank = np.pad(np.cumsum(support, axis=1), ((0, 0), (1, 0)))
+    begin, end, first, last = (
+        rank.take(node) for ranges in (cells.visible, cells.observed) for node in ranges.nodes
+    )
+    # A row that fills its window says nothing.
+    informative = (cells.counts > 0) & (last - first < end - begin)
+    spanned = Ranges(begin, np.maximum(end - 1, begin), support.shape[1]).covering(informative) > 0
+    return spanned.sum(axis=1) == rank[:, -1] - 1
 
 
 def _merged(cells: Innermost, support: Array) -> tuple[Array, Array]:
