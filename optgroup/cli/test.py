@@ -1,5 +1,8 @@
 """`optgroup test`."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import click
@@ -9,6 +12,7 @@ from optgroup.cli import files, options, output
 from optgroup.data.grouped import is_batch
 
 _STATISTICS = ("pearson", "likelihood_ratio", "neyman", "hellinger", "kl")
+_LAST = "anderson_darling"
 
 
 @click.command("test", epilog=options.FILE_HELP)
@@ -19,8 +23,8 @@ _STATISTICS = ("pearson", "likelihood_ratio", "neyman", "hellinger", "kl")
     multiple=True,
     callback=options.names,
     metavar="NAME,...",
-    help="The statistics to compute.  "
-    f"[default: {', '.join(_STATISTICS)}; for a batch, {_STATISTICS[0]}]",
+    help="The statistics to compute; also nikulin, dzhaparidze, cramer_von_mises, kolmogorov.  "
+    f"[default: {', '.join(_STATISTICS)}, {_LAST}; for a batch, {_STATISTICS[0]}]",
 )
 @options.known
 @options.estimate
@@ -59,10 +63,10 @@ def command(
     """Test whether a family fits a sample or a table of counts."""
     data = files.load_sample(file, truncated)
     output.refuse_plot_of_batch(data)
-    result = og.goodness_of_fit(
+    test = partial(
+        og.goodness_of_fit,
         data,
         family,
-        statistic=statistic or (_STATISTICS[0] if is_batch(data) else _STATISTICS),
         known=known,
         estimate=estimate,
         bins=bins,
@@ -75,4 +79,21 @@ def command(
         pool=pool,
         rng=seed,
     )
-    output.emit(result)
+    if statistic or is_batch(data):
+        output.emit(test(statistic=statistic or _STATISTICS[0]))
+    else:
+        output.emit(_usual_tests(test, null != "asymptotic"))
+
+
+def _usual_tests(test: Callable[..., og.GoodnessOfFit], with_last: bool) -> og.GoodnessOfFit:
+    """Every usual statistic that can serve the data."""
+    try:
+        return test(statistic=(*_STATISTICS, _LAST) if with_last else _STATISTICS)
+    except (og.InputError, og.EstimationError) as error:
+        if error.kind == "no_classes":
+            return test()
+        if not with_last:
+            raise
+        note = f"Anderson-Darling is left out: {error}."
+    result = test(statistic=_STATISTICS)
+    return replace(result, notes=(*result.notes, note))

@@ -87,7 +87,7 @@ def pooling_notes(pooled: Spans, pool: float | None) -> tuple[str, ...]:
     )
 
 
-_WITHOUT_CLASSES = "use fit, or compare to rank families by likelihood"
+_WITHOUT_CLASSES = "use the statistic anderson_darling, cramer_von_mises or kolmogorov"
 
 
 class GoodnessOptions(NamedTuple):
@@ -109,23 +109,34 @@ class Prepared(NamedTuple):
     resolution: float | None = None
 
 
-def prepare(data: Sample | Grouped | Intervals, model: Model, options: GoodnessOptions) -> Prepared:
+class RecordedSample(NamedTuple):
+    """A sample, with the window and the limits of censoring that all its values share."""
+
+    values: Sample
+    recording: Recording
+    notes: tuple[str, ...] = ()
+
+
+def countable(data: Sample | Grouped | Intervals, model: Model) -> Grouped | RecordedSample:
+    """The data in a form that classes can count, or else an error of the kind "no_classes"."""
     if isinstance(data, Intervals):
         if by_row(data.truncated):
             raise InputError.of(
                 "these rows have their own entry times or windows, so they share no expected "
                 "counts and no chi-square test applies",
-                f"{_WITHOUT_CLASSES}, and plot the fit to judge it",
+                _WITHOUT_CLASSES,
                 kind="no_classes",
             )
-        data = as_table(data) or data
+        return as_table(data) or RecordedSample(*_as_recorded(data, model), data.notes)
+    return data if isinstance(data, Grouped) else RecordedSample(data, Recording())
+
+
+def prepare(data: Grouped | RecordedSample, model: Model, options: GoodnessOptions) -> Prepared:
     if isinstance(data, Grouped):
         prepared = _for_table(data, model, options)
-    elif isinstance(data, Intervals):
-        prepared = _for_sample(*_as_recorded(data, model), model, options)
-        prepared = prepared._replace(notes=data.notes + prepared.notes)
     else:
-        prepared = _for_sample(data, Recording(), model, options)
+        prepared = _for_sample(data.values, data.recording, model, options)
+        prepared = prepared._replace(notes=data.notes + prepared.notes)
     if not prepared.outcome.found[0]:
         raise failure(options.method, model, prepared.outcome.table, prepared.outcome.coords)
     return prepared
@@ -225,6 +236,8 @@ def require_freedom(classes: int, model: Model, names: tuple[str, ...], raw_mle:
         raise InputError(
             f"no degree of freedom is left for a test (intervals: {classes}, estimated "
             f"parameters: {rank}); use {needed} intervals or more, or hold a parameter known"
+            + ", or use the statistic anderson_darling, which needs no intervals"
+            * raw_mle
         )
 
 

@@ -20,6 +20,10 @@ _INEFFICIENT = (*FROM_QUANTILES, "midpoint")
 # Larger samples are simulated through their counts, by the null law asked for.
 _LARGEST_DRAWN = {"auto": 2_000, "asymptotic": 2_000, "simulated": 20_000}
 _COUNTS_ONLY = "The sample is large, so each replicate draws only the counts, at these boundaries."
+FRACTIONAL_COUNTS = (
+    "The counts are not whole numbers. The p-values hold only if their total is the "
+    "number of independent observations."
+)
 
 
 def statistics_to_simulate(
@@ -37,10 +41,7 @@ def statistics_to_simulate(
         f"(the smallest expected count is {number(expected.min(), 3)})"
     )
     if (counts != np.rint(counts)).any():
-        notes.append(
-            "The counts are not whole numbers. The p-values hold only if their total is the "
-            "number of independent observations."
-        )
+        notes.append(FRACTIONAL_COUNTS)
         null = "asymptotic" if null == "auto" else null
     if null == "asymptotic":
         if sparse:

@@ -135,7 +135,7 @@ class Procedure:
             (below, _), (_, above) = self._tails(limits, coords)
             seen = edf.Censoring(below, above, ordered == -np.inf, ordered == np.inf)
             ordered = np.clip(ordered, *self.recording.limits)
-        cdf, sf = self._tails(ordered, coords)
+        cdf, sf = self._tails(ordered, coords := self._conventional(coords, len(ordered)))
         found = {name: edf.exact_statistic(name, cdf, sf, seen) for name in names}
         if "anderson_darling" in found:
             # An extreme value that fixes an end has a tail of 0, and says nothing more.
@@ -148,6 +148,15 @@ class Procedure:
                     "anderson_darling", cdf[inner], sf[inner], seen, logs
                 )
         return found
+
+    def _conventional(self, coords: Array, size: int) -> Array:
+        """The tests of normality in every table and program divide the variance by n - 1."""
+        law, form = self.model.law, self.model.law.linear_form
+        on_line = law.normal_on_axis and np.isinf(law.domain[0])
+        if not (form and on_line and len(self.model.free) == 2 and self.recording == Recording()):
+            return coords
+        spread = np.arange(len(coords))[:, None] == form.spread
+        return coords - spread * form.sign * np.log1p(-1 / size) / 2
 
     def _tails(self, x: Array, coords: Array) -> tuple[Array, Array]:
         """The two tails of the values that can be seen."""

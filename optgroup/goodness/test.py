@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,16 +19,17 @@ from optgroup.arrays import (
     quiet,
     read_only,
 )
-from optgroup.data import Data, as_data
+from optgroup.data import Data, Intervals, as_data
 from optgroup.data.counting import nudged_boundaries
-from optgroup.data.grouped import Grouped, checked_counts, is_batch
-from optgroup.data.lazy import LazySample
-from optgroup.errors import InputError
+from optgroup.data.grouped import Grouped, by_row, checked_counts, is_batch, truncation_notes
+from optgroup.data.lazy import LazySample, Sample
+from optgroup.errors import InputError, is_kind
 from optgroup.estimation.boundaries import Resolution, Rounding
 from optgroup.estimation.estimators import FROM_QUANTILES, METHODS
 from optgroup.estimation.fit import reason_notes
 from optgroup.estimation.observations import indexed_as_given
-from optgroup.families import FamilyLike, Law, Names, Params, describe, fitting_model
+from optgroup.families import FamilyLike, Law, Model, Names, Params, describe, fitting_model
+from optgroup.goodness import edf_points
 from optgroup.goodness.batches import (
     VERDICT,
     TableResults,
@@ -36,7 +37,16 @@ from optgroup.goodness.batches import (
     batch_notes,
     verdict_arrays,
 )
-from optgroup.goodness.classes import GoodnessOptions, checked_pool, prepare
+from optgroup.goodness.classes import (
+    GoodnessOptions,
+    Prepared,
+    RecordedSample,
+    checked_pool,
+    countable,
+    prepare,
+)
+from optgroup.goodness.edf import EDF_STATISTICS
+from optgroup.goodness.edf_null import edf_null
 from optgroup.goodness.null import (
     NULL_LAWS,
     null_experiment,
@@ -51,6 +61,7 @@ from optgroup.goodness.statistics import (
     distance,
 )
 from optgroup.limits import MAX_SIMULATIONS
+from optgroup.replicates import SimulatedNull
 from optgroup.report import (
     Result,
     Summary,
@@ -64,10 +75,13 @@ from optgroup.report import (
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """One statistic. `null` is "chi-square", "chernoff-lehmann" or "simulated"."""
+    """One statistic. `null` is "chi-square", "chernoff-lehmann", "asymptotic" or "simulated".
+
+    An EDF statistic has no `df`.
+    """
 
     statistic: float
-    df: int
+    df: int | None
     pvalue: float
     null: str
     distance: float | None
@@ -78,7 +92,8 @@ class GoodnessOfFit(Result):
     """`tests` has every statistic asked for; `.statistic`, `.pvalue` and so on are the first's.
 
     `weights` are those of the Chernoff-Lehmann law. `simulations` counts the replicates run, of
-    which `failed` had no estimate and were left out.
+    which `failed` had no estimate and were left out. Where no test counts in classes, the arrays
+    that describe those are empty.
     """
 
     family: str
@@ -100,6 +115,9 @@ class GoodnessOfFit(Result):
     _source: str
     _replicates: dict[str, Array]
     _law: Law
+    _size: float
+    # As given, unless they are read in chunks.
+    _data: Array | Grouped | Intervals | None = None
 
     @property
     def _first(self) -> Verdict:
@@ -114,7 +132,7 @@ class GoodnessOfFit(Result):
         return self._first.pvalue
 
     @property
-    def df(self) -> int:
+    def df(self) -> int | None:
         return self._first.df
 
     @property
@@ -137,8 +155,7 @@ class GoodnessOfFit(Result):
 
     def _drawn(self, name: str | None = None) -> int:
         """How many replicates a statistic's p-value rests on, by default the first's."""
-        test = self.tests[name] if name else self._first
-        return self.simulations - self.failed if test.null == "simulated" else 0
+        return len(self._replicates.get(name or next(iter(self.tests)), ()))
 
     def _estimated(self) -> str:
         if not self.estimate:
@@ -161,7 +178,7 @@ class GoodnessOfFit(Result):
         ]
         tests = Table(("test", "statistic", "df", "p-value", "null law"), rows)
         facts = [
-            ("Observations", self.observed.sum().item()),
+            ("Observations", self._size),
             ("Parameters", describe(self.params)),
             ("Estimated", self._estimated()),
         ]
@@ -171,9 +188,8 @@ class GoodnessOfFit(Result):
             )
         if self.simulations:
             facts.append(("Simulated replicates", self.simulations))
-        return Summary(
-            f"Test of fit to the {self.family} family", facts, [classes, tests], self.notes, tests
-        )
+        tables = [classes, tests] if lines else [tests]
+        return Summary(f"Test of fit to the {self.family} family", facts, tables, self.notes, tests)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -231,7 +247,9 @@ def each_tested(batch: Grouped, test: Callable[..., GoodnessOfFit], rng: Seed) -
     )
 
 
-def brief_verdict(result: GoodnessOfFit, name: str | None = None) -> tuple[float, int, float]:
+def brief_verdict(
+    result: GoodnessOfFit, name: str | None = None
+) -> tuple[float, int | None, float]:
     """A statistic, by default the first, with its degrees of freedom and p-value, in few digits."""
     test, drawn = result.tests[name] if name else result._first, result._drawn(name)
     return shown_statistic(test.statistic, 4), test.df, shown_pvalue(test.pvalue, drawn, 3)
@@ -258,8 +276,10 @@ def goodness_of_fit(
 ) -> GoodnessOfFit | Any:
     """Test whether a sample or a table comes from a family.
 
-    A raw sample is counted in optimal intervals, unless `boundaries` are given. Several
-    statistics can be named at once. `resolution` and `rounding` are those of `fit`. `pool`
+    For a chi-square statistic, a raw sample is counted in optimal intervals, unless `boundaries`
+    are given. "anderson_darling", "cramer_von_mises" and "kolmogorov" need no intervals, and data
+    that have none in common, such as randomly censored ones, get the first in place of "pearson".
+    Several statistics can be named at once. `resolution` and `rounding` are those of `fit`. `pool`
     merges classes whose expected count is below it; by default that is done, to 5, only for a
     table that has gaps or ends short of the support, and 0 means never.
     An `executor` shares out a simulation, with the same result for the same `rng`.
@@ -301,27 +321,90 @@ def goodness_of_fit(
         )
         return each_tested(given, test, rng)
     points = None if boundaries is None else nudged_boundaries(data, boundaries)
+    options = GoodnessOptions(names, method, bins, points, rounded, pool)
     with indexed_as_given(data, model):
-        prepared = prepare(
-            given, model, GoodnessOptions(names, method, bins, points, rounded, pool)
+        result = _tested(
+            given, model, options, _NullOptions(null, simulations, generator, executor)
         )
-    procedure, outcome = prepared.procedure, prepared.outcome
+    edges = result.edges.copy()
+    if points is not None:
+        edges[np.isin(edges, points)] = as_vector(boundaries, "boundaries")[np.isin(points, edges)]
+    return replace(
+        result,
+        edges=read_only(edges),
+        notes=(*reading, *result.notes),
+        _data=None if isinstance(given, LazySample) else given,
+    )
 
-    observed = checked_counts(outcome.table.counts[:, 0])
+
+class _NullOptions(NamedTuple):
+    law: str
+    simulations: int
+    rng: np.random.Generator
+    executor: Executor | None
+
+
+def _tested(
+    given: Sample | Grouped | Intervals, model: Model, options: GoodnessOptions, null: _NullOptions
+) -> GoodnessOfFit:
+    distances = tuple(name for name in options.names if name in EDF_STATISTICS)
+    others = tuple(name for name in options.names if name not in distances)
+    try:
+        data = countable(given, model)
+    except InputError as error:
+        if error.kind != "no_classes" or set(others) - {"pearson"}:
+            raise
+        assert isinstance(given, Intervals)
+        from optgroup.goodness import censored
+
+        names = distances or (censored.DEFAULT_STATISTIC,)
+        result = _censored_test(given, model, options._replace(names=names), null)
+        titles = ", ".join(STATISTICS[name].title for name in names)
+        note = f"These data cannot be counted in classes, so {titles} stands in for Pearson's test."
+        return replace(result, notes=(note, *result.notes)) if others else result
+    if not distances:
+        return _chi_square_test(data, model, options, null)
+    if not isinstance(data, Grouped):
+        edf_points.refuse_chi_square_options(options, model, alone=not others)
+    if not others:
+        return _edf_test(data, model, options, null)
+    # The chi-square tests draw first, so that their p-values do not depend on what else is asked.
+    first = _chi_square_test(data, model, options._replace(names=others), null)
+    second = _edf_test(data, model, options._replace(names=distances), null)
+    tests, titles = first.tests | second.tests, ", ".join(STATISTICS[n].title for n in distances)
+    notes = [
+        f"For {titles} only: {note}" if is_kind(note, "rounding") else note
+        for note in second.notes
+        if note not in first.notes
+    ]
+    return replace(
+        first,
+        tests={name: tests[name] for name in options.names},
+        simulations=first.simulations or second.simulations,
+        failed=first.failed if first.simulations else second.failed,
+        notes=(*first.notes, *notes),
+        _replicates=first._replicates | second._replicates,
+    )
+
+
+def _chi_square_test(
+    data: Grouped | RecordedSample, model: Model, options: GoodnessOptions, null: _NullOptions
+) -> GoodnessOfFit:
+    prepared, names = prepare(data, model, options), options.names
+    procedure, outcome, result = prepared.procedure, prepared.outcome, _in_classes(prepared)
     values = dict(zip(names, procedure.statistics(outcome)[:, 0].tolist(), strict=True))
-    total = float(observed.sum())
-    expected = total * outcome.classes.probability[:, 0]
-    weights = np.empty(0)
-    if procedure.needs_values and method == "mle":
+    total, classes, weights = float(result._size), len(result.observed), np.empty(0)
+    if procedure.needs_values and options.method == "mle":
         weights = procedure.losses(outcome)[0]
-    df = {name: degrees_of_freedom(name, len(observed), len(model.free), weights) for name in names}
+    df = {name: degrees_of_freedom(name, classes, len(model.free), weights) for name in names}
 
-    chosen, notes = statistics_to_simulate(prepared, null, values, expected, df)
+    chosen, notes = statistics_to_simulate(prepared, null.law, values, result.expected, df)
     simulated = None
     if chosen:
-        experiment = null_experiment(prepared, round(total), null, isinstance(given, LazySample))
+        lazy = isinstance(data, RecordedSample) and isinstance(data.values, LazySample)
+        experiment = null_experiment(prepared, round(total), null.law, lazy)
         simulated, remarks = simulate_statistics(
-            experiment, chosen, simulations, generator, executor
+            experiment, chosen, null.simulations, null.rng, null.executor
         )
         notes += remarks
 
@@ -341,28 +424,135 @@ def goodness_of_fit(
             null=law,
             distance=distance(name, value, total),
         )
-    edges = outcome.table.points[:, 0].copy()
-    if points is not None:
-        edges[np.isin(edges, points)] = as_vector(boundaries, "boundaries")[np.isin(points, edges)]
-    residuals = np.where(observed == expected, 0.0, (observed - expected) / np.sqrt(expected))
+    raw = weights.size or options.method in FROM_QUANTILES
+    return replace(
+        result,
+        tests=tests,
+        weights=read_only(weights),
+        simulations=simulated.simulations if simulated else 0,
+        failed=simulated.failed if simulated else 0,
+        notes=(*prepared.notes, *notes),
+        _source="the raw sample" if raw else "the counts",
+        _replicates=replicates,
+    )
+
+
+def _edf_test(
+    data: Grouped | RecordedSample, model: Model, options: GoodnessOptions, null: _NullOptions
+) -> GoodnessOfFit:
+    if isinstance(data, Grouped):
+        prepared = prepare(data, model, options)
+        result, prepared = _in_classes(prepared), edf_points.for_table(prepared)
+    else:
+        prepared = edf_points.for_sample(data.values, data.recording, model, options)
+        window = data.recording.window
+        result = replace(
+            _untested(prepared.fitted, len(data.values), "the raw sample"),
+            truncated=window,
+            resolution=prepared.resolution,
+            notes=(*data.notes, *truncation_notes(window), *prepared.notes),
+        )
+    statistics = prepared.procedure.statistics(prepared.outcome)[:, 0].tolist()
+    values = dict(zip(options.names, statistics, strict=True))
+    found = edf_null(prepared, values, *null)
+    result = replace(result, notes=(*result.notes, *found.notes))
+    return _with_distances(result, values, found.pvalues, found.law, found.drawn, found.rows)
+
+
+def _censored_test(
+    data: Intervals, model: Model, options: GoodnessOptions, null: _NullOptions
+) -> GoodnessOfFit:
+    edf_points.refuse_chi_square_options(options, model, alone=True)
+    if null.law == "asymptotic":
+        raise InputError.of(
+            "these data cannot be counted in classes, and the test for such data has no limiting "
+            "law",
+            "use the null law auto or simulated",
+            kind="no_classes",
+        )
+    from optgroup.goodness import censored
+
+    found = censored.censored_test(
+        data, model, options.names, null.simulations, null.rng, null.executor, options.rounding
+    )
+    window: Any = None if by_row(data.truncated) else data.truncated
+    result = replace(
+        _untested(found.fitted, data.n, "the observations"),
+        truncated=window,
+        resolution=found.resolution,
+        notes=found.notes,
+    )
+    values = found.values
+    pvalues = {name: found.null.pvalue(values[name], row) for row, name in enumerate(values)}
+    return _with_distances(result, values, pvalues, "simulated", found.null, tuple(values))
+
+
+def _with_distances(
+    result: GoodnessOfFit,
+    values: dict[str, float],
+    pvalues: dict[str, float],
+    law: str,
+    drawn: SimulatedNull | None,
+    rows: tuple[str, ...],
+) -> GoodnessOfFit:
+    tests = {
+        name: Verdict(statistic=value, df=None, pvalue=pvalues[name], null=law, distance=None)
+        for name, value in values.items()
+    }
+    if drawn is None:
+        return replace(result, tests=tests)
+    replicates = dict(zip(rows, np.atleast_2d(drawn.replicates), strict=True))
+    return replace(
+        result,
+        tests=tests,
+        simulations=drawn.simulations,
+        failed=drawn.failed,
+        _replicates=replicates,
+    )
+
+
+def _untested(fitted: Model, size: float, source: str) -> GoodnessOfFit:
+    """A result that has its fit, but no classes and as yet no test."""
+    empty = read_only(np.empty(0))
     return GoodnessOfFit(
-        family=model.law.name,
-        method=method,
-        params=model.at(outcome.coords[:, 0]).params,
-        estimate=model.free_names,
-        edges=read_only(edges),
+        family=fitted.law.name,
+        method="mle",
+        params=fitted.params,
+        estimate=fitted.free_names,
+        edges=empty,
+        truncated=None,
+        observed=empty,
+        expected=empty,
+        residuals=empty,
+        tests={},
+        weights=empty,
+        resolution=None,
+        pooled=(),
+        simulations=0,
+        failed=0,
+        notes=(),
+        _source=source,
+        _replicates={},
+        _law=fitted.law,
+        _size=size,
+    )
+
+
+def _in_classes(prepared: Prepared) -> GoodnessOfFit:
+    """A result that has its fit and its classes, and as yet no test."""
+    procedure, outcome = prepared.procedure, prepared.outcome
+    observed = checked_counts(outcome.table.counts[:, 0])
+    expected = float(observed.sum()) * outcome.classes.probability[:, 0]
+    residuals = np.where(observed == expected, 0.0, (observed - expected) / np.sqrt(expected))
+    return replace(
+        _untested(procedure.model.at(outcome.coords[:, 0]), observed.sum().item(), "the counts"),
+        method=procedure.method,
+        edges=read_only(outcome.table.points[:, 0].copy()),
         truncated=procedure.recording.window,
         observed=read_only(observed),
         expected=read_only(expected),
         residuals=read_only(residuals),
-        tests=tests,
-        weights=read_only(weights),
         resolution=prepared.resolution,
         pooled=prepared.pooled,
-        simulations=simulations if chosen else 0,
-        failed=simulated.failed if simulated else 0,
-        notes=(*reading, *prepared.notes, *notes),
-        _source="the raw sample" if weights.size or method in FROM_QUANTILES else "the counts",
-        _replicates=replicates,
-        _law=model.law,
+        notes=prepared.notes,
     )
