@@ -14,10 +14,13 @@ from optgroup.atomic import write_whole
 from optgroup.cli import files
 from optgroup.cli.options import Command
 from optgroup.data.grouped import is_batch
+from optgroup.plots import KINDS, image, require
 from optgroup.report import FORMATS, Result, Summary, Table
 from optgroup.report.formats import printable
 
 _FIGURES = (".png", ".pdf", ".svg")
+# The modules of the commands that have a probability plot.
+_ON_PAPER = ("fit", "test", "compare")
 
 
 def _remember(context: click.Context, option: click.Parameter, value: Any) -> None:
@@ -33,16 +36,28 @@ def _destination(context: click.Context, option: click.Parameter, path: Path | N
     if path is not None and not path.parent.is_dir():
         raise click.BadParameter(f"the folder {path.parent} does not exist; create it first")
     if path is not None and option.name == "plot":
-        from optgroup.plots import require
-
         if path.suffix.lower() not in _FIGURES:
             raise click.BadParameter(f"end the file's name in one of {', '.join(_FIGURES)}")
         require()
     _remember(context, option, path)
 
 
+def _kind_of_plot(context: click.Context, option: click.Parameter, kind: str | None) -> None:
+    if kind and not _chosen("plot"):
+        raise click.UsageError("--plot-kind has no effect without --plot; add --plot FILE")
+    _remember(context, option, kind or "auto")
+
+
 def writing(command: Command) -> Command:
     """Add the options that `emit` follows. The command's function does not receive them."""
+    if command.__module__.rpartition(".")[2] in _ON_PAPER:
+        command = click.option(
+            "--plot-kind",
+            type=click.Choice(KINDS, case_sensitive=False),
+            callback=_kind_of_plot,
+            expose_value=False,
+            help="What --plot draws; probability is Weibull paper and its kin.  [default: auto]",
+        )(command)
     for name, purpose in (
         ("--plot", "Also draw the result, as PNG, PDF or SVG."),
         ("--output", "Write the result here, not to standard output."),
@@ -52,6 +67,8 @@ def writing(command: Command) -> Command:
             type=click.Path(dir_okay=False, path_type=Path),
             metavar="FILE",
             callback=_destination,
+            # --plot-kind reads it, wherever it stands on the line.
+            is_eager=name == "--plot",
             expose_value=False,
             help=purpose,
         )(command)
@@ -130,9 +147,9 @@ def emit(
     _refuse_overwriting([path for path in (text_path, figure_path) if path])
     text = _Report(result, files.notes(), summary, keys or {}).render(format)
     if figure_path:
-        from optgroup.plots import image
-
-        write_whole(figure_path, image(result, figure_path.suffix[1:].lower()))
+        kind = click.get_current_context().meta.get("output.plot_kind", "auto")
+        picture = image(result, figure_path.suffix[1:].lower(), kind, files.variable())
+        write_whole(figure_path, picture)
     if text_path and text_path != Path("-"):
         write_whole(text_path, f"{text}\n".encode(errors="replace"))
     else:

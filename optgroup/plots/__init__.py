@@ -10,9 +10,10 @@ from optgroup.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["FORMATS", "image", "plot", "require"]
+__all__ = ["FORMATS", "KINDS", "image", "plot", "require"]
 
 FORMATS = ("png", "pdf", "svg")
+KINDS = ("auto", "probability")
 _SIZE = (6.4, 4.4)
 
 
@@ -27,10 +28,11 @@ def require() -> None:
 
 
 @quiet
-def plot(result: object, ax: "Axes | None" = None) -> "Axes":
+def plot(result: object, ax: "Axes | None" = None, *, kind: str = "auto") -> "Axes":
     """Draw a result, and return the main Axes.
 
     With no `ax`, this opens a pyplot figure. A panel of residuals takes its room from the Axes.
+    `kind="probability"` draws a fit, a test or a comparison on the family's probability paper.
 
     >>> import optgroup as og
     >>> from matplotlib.figure import Figure
@@ -42,7 +44,7 @@ def plot(result: object, ax: "Axes | None" = None) -> "Axes":
 
     from optgroup.plots.kinds import painter_of
 
-    paint = painter_of(result)
+    paint = painter_of(result, as_choice(kind, KINDS, "kind of picture"))
     if ax is not None:
         if not isinstance(ax, Axes):
             raise InputError(f"ax must be one Matplotlib Axes, not a {type(ax).__name__}")
@@ -60,14 +62,20 @@ def plot(result: object, ax: "Axes | None" = None) -> "Axes":
 
 
 @quiet
-def image(result: object, format: str) -> bytes:
-    """The picture as the bytes of a "png", "pdf" or "svg" file, made with no display."""
+def image(result: object, format: str, kind: str = "auto", variable: str | None = None) -> bytes:
+    """The picture as the bytes of a "png", "pdf" or "svg" file, made with no display.
+
+    `variable` names the observations, for the x axis of a distribution.
+    """
     format = as_choice(format, FORMATS, "picture format")
     require()
     from matplotlib.figure import Figure
 
+    from optgroup.plots.kinds import painter_of
+
+    paint = painter_of(result, as_choice(kind, KINDS, "kind of picture"), variable)
     figure, file = Figure(figsize=_SIZE, layout="constrained"), io.BytesIO()
-    plot(result, figure.subplots())
+    paint(result, figure.subplots())
     # With no date in it, a PNG or PDF file is the same from run to run.
     undated = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}[format]
     with warnings.catch_warnings():

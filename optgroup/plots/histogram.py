@@ -15,7 +15,7 @@ _WORTH_SHOWING = 0.5
 
 
 def draw_histogram(
-    ax: Axes, title: str, edges: Array, counts: Array, fits: Mapping[str, Member]
+    ax: Axes, title: str, variable: str, edges: Array, counts: Array, fits: Mapping[str, Member]
 ) -> None:
     """`fits` go by their text in the legend. A single one also gets its residuals."""
     total, members = float(counts.sum()), list(fits.values())
@@ -70,7 +70,7 @@ def draw_histogram(
         style.pearson_panel(ax, scale.value((places[:-1] + places[1:]) / 2), residuals)
     scale.apply(ax, ends)
     ax.set_ylim(0, (1.06 + 0.11 * len(key)) * top)
-    style.finish(ax, title, "Value", scale.density_label, key)
+    style.finish(ax, title, variable, scale.density_label, key)
 
 
 def _scale_of(edges: Array, counts: Array) -> Scale:

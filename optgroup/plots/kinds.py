@@ -1,6 +1,7 @@
 """Which picture each result gets."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,17 @@ from optgroup.data.grouped import is_batch
 from optgroup.design.grouping import Grouping
 from optgroup.design.tables import FRAME_KEY, GroupingRows
 from optgroup.errors import InputError
+from optgroup.estimation.empirical import EmpiricalCDF
 from optgroup.estimation.fit import Fit
 from optgroup.estimation.group import GroupedSample
 from optgroup.goodness.compare import BatchComparisons, Comparison
 from optgroup.goodness.power import Power
 from optgroup.goodness.test import BatchTests, GoodnessOfFit
-from optgroup.plots import curves, design, distributions, power, quantal
+from optgroup.plots import curves, design, power, quantal, style, subjects
+from optgroup.plots.empirical import draw_cdfs, draw_estimate
+from optgroup.plots.histogram import draw_histogram
+from optgroup.plots.probability import draw_probability
+from optgroup.plots.subjects import Subject
 from optgroup.regression.counts.fit import CountFit
 from optgroup.regression.least_squares.results import CurveFit, GroupFits, Report
 from optgroup.regression.quantal.berkson import QuantalStudy
@@ -25,15 +31,23 @@ from optgroup.regression.quantal.fit import QuantalFit
 Painter = Callable[[Any, Axes], None]
 
 # A subclass comes before its base.
+_SUBJECTS: dict[type, Callable[[Any], Subject]] = {
+    GroupedSample: subjects.of_grouped_sample,
+    Grouped: subjects.of_table,
+    Intervals: subjects.of_intervals,
+    Fit: subjects.of_fit,
+    GoodnessOfFit: subjects.of_test,
+    Comparison: subjects.of_comparison,
+}
+_ON_PAPER: dict[type, Callable[[Any], Subject]] = {
+    GroupedSample: subjects.of_grouped_sample,
+    Fit: subjects.of_fit,
+    GoodnessOfFit: subjects.of_test_in_full,
+    Comparison: subjects.of_comparison,
+}
 _PAINTERS: dict[type, Painter] = {
     Grouping: design.draw_design,
     GroupingRows: design.draw_rows,
-    GroupedSample: distributions.draw_grouped_sample,
-    Grouped: distributions.draw_table,
-    Intervals: distributions.draw_intervals,
-    Fit: distributions.draw_fit,
-    GoodnessOfFit: distributions.draw_test,
-    Comparison: distributions.draw_comparison,
     Power: power.draw_power,
     QuantalFit: quantal.draw_quantal,
     QuantalStudy: quantal.draw_study,
@@ -44,23 +58,45 @@ _PAINTERS: dict[type, Painter] = {
 }
 _DRAWN = (
     "plot draws Grouped, Intervals, and the results of optimal_grouping, grouping_table, group, "
-    "fit, goodness_of_fit, compare, power, sample_size, fit_quantal, quantal_study, fit_counts, "
-    "fit_curve and fit_cdf"
+    "fit, empirical_cdf, goodness_of_fit, compare, power, sample_size, fit_quantal, "
+    "quantal_study, fit_counts, fit_curve and fit_cdf"
 )
 
 
-def painter_of(result: object) -> Painter:
+def painter_of(result: object, kind: str = "auto", variable: str | None = None) -> Painter:
+    """`variable` names the observations, for the x axis of a distribution."""
     if isinstance(result, BatchTests | BatchComparisons):
         label = next(iter(result.results))
         raise InputError(f"a batch has no picture; draw one table's, such as .results[{label!r}]")
     if _is_batch(result):
         raise InputError(f"a batch has no picture, so give one data set at a time; {_DRAWN}")
-    for kind, painter in _PAINTERS.items():
-        if isinstance(result, kind):
+    on_paper = kind == "probability"
+    if on_paper and not isinstance(result, tuple(_ON_PAPER)):
+        raise InputError(
+            f"a probability plot needs a fitted family, and this {type(result).__name__} has "
+            "none to draw; give the result of fit, goodness_of_fit, compare or group"
+        )
+    name = style.brief(variable or "Value", 60)
+    if isinstance(result, EmpiricalCDF):
+        return partial(draw_estimate, variable=name)
+    for cls, subject_of in (_ON_PAPER if on_paper else _SUBJECTS).items():
+        if isinstance(result, cls):
+            draw = draw_probability if on_paper else _draw_distribution
+            return lambda result, ax: draw(subject_of(result)._replace(variable=name), ax)
+    for cls, painter in _PAINTERS.items():
+        if isinstance(result, cls):
             return painter
     if hasattr(result, "columns") and FRAME_KEY in getattr(result, "attrs", ()):
         return design.draw_frame
     raise InputError(f"there is no picture of this {type(result).__name__}; {_DRAWN}")
+
+
+def _draw_distribution(subject: Subject, ax: Axes) -> None:
+    """A histogram where there are classes, or else the CDF."""
+    if subject.classes is None:
+        draw_cdfs(subject, ax)
+    else:
+        draw_histogram(ax, subject.title, subject.variable, *subject.classes, subject.fits)
 
 
 def _is_batch(result: object) -> bool:

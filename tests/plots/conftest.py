@@ -7,9 +7,9 @@ import optgroup as og
 class Picture:
     """What was drawn, found by the names that the artists carry."""
 
-    def __init__(self, result):
+    def __init__(self, result, **options):
         self.figure = Figure(layout="constrained")
-        self.ax = og.plot(result, self.figure.subplots())
+        self.ax = og.plot(result, self.figure.subplots(), **options)
         self.figure.draw_without_rendering()
 
     def lines(self, gid):

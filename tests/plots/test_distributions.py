@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import optgroup as og
-from optgroup.plots.empirical import turnbull
 
 INF = np.inf
 
@@ -102,15 +101,33 @@ def test_a_large_sample_is_thinned_within_a_pixel(draw):
     assert_allclose(y, np.searchsorted(sample, x) / len(sample), atol=3e-4)
 
 
-def test_turnbull_is_kaplan_meier_under_right_censoring():
+def test_an_estimate_is_drawn_as_kaplan_and_meier_steps_within_its_limits(draw):
     rng = np.random.default_rng(2)
     life, limit = rng.integers(1, 30, (2, 200)).astype(float)
     seen = np.minimum(life, limit)
-    found = turnbull(seen, np.where(life <= limit, life, INF), np.ones(200))
+    estimate = og.empirical_cdf(og.Intervals(seen, np.where(life <= limit, life, INF)))
+    picture = draw(estimate)
     reference = stats.ecdf(stats.CensoredData.right_censored(seen, life > limit)).cdf
-    finite = np.isfinite(found.upper)
-    assert found.converged
-    assert_allclose(found.cdf[finite], reference.evaluate(found.upper[finite]), atol=1e-5)
+    x, y = picture.lines("observed")[0]
+    times = np.unique(life[life <= limit])
+    assert_allclose([np.nanmax(y[x == time]) for time in times], reference.evaluate(times))
+    x, y = picture.lines("censored")[0]
+    assert_allclose(x, np.unique(limit[life > limit]))
+    assert_allclose(y, reference.evaluate(x))
+    corners = np.vstack(
+        [path.vertices for path in picture.collections("confidence")[0].get_paths()]
+    )
+    for limits in (estimate.cumulative_lower, estimate.cumulative_upper):
+        assert (corners == [estimate.upper[5], limits[5]]).all(axis=1).any()
+
+
+def test_the_estimate_of_a_table_has_limits_at_its_edges(draw):
+    estimate = og.empirical_cdf(og.Grouped([20, 50, 30], [0, 1, 3, INF]))
+    picture = draw(estimate)
+    assert_allclose([box.get_height() for box in picture.bars("undetermined")], [0.2, 0.5, 0.3])
+    first, second = picture.collections("limits")[0].get_segments()
+    assert_allclose(first, [[1, estimate.cumulative_lower[0]], [1, estimate.cumulative_upper[0]]])
+    assert second[0, 0] == 3
 
 
 def test_current_status_data_give_the_isotonic_shares_in_boxes(draw):
