@@ -10,6 +10,7 @@ import click
 import optgroup as og
 from optgroup.cli import files, options, output
 from optgroup.data.grouped import is_batch
+from optgroup.goodness.test import GoodnessOfFit
 
 _STATISTICS = ("pearson", "likelihood_ratio", "neyman", "hellinger", "kl")
 _LAST = "anderson_darling"
@@ -85,7 +86,7 @@ def command(
         output.emit(_usual_tests(test, null != "asymptotic"))
 
 
-def _usual_tests(test: Callable[..., og.GoodnessOfFit], with_last: bool) -> og.GoodnessOfFit:
+def _usual_tests(test: Callable[..., GoodnessOfFit], with_last: bool) -> GoodnessOfFit:
     """Every usual statistic that can serve the data."""
     try:
         return test(statistic=(*_STATISTICS, _LAST) if with_last else _STATISTICS)
