@@ -230,7 +230,9 @@ def tabulated(data: Any) -> Found | None:
     if _holds_intervals(data):
         counted = data.value_counts(dropna=False)
         return _of_cut(_listed(counted.index), counted)
-    if as_array(data[:100]).dtype.kind in "OU" and _mostly_classes(_listed(data[:100])):
+    # Before pandas 3, a plain slice of a series with a float index goes by label.
+    first = getattr(data, "iloc", data)[:100]
+    if as_array(first).dtype.kind in "OU" and _mostly_classes(_listed(first)):
         tallied = Counter(_listed(data))
         return _of_keys(list(tallied), list(tallied.values()))
     return None
