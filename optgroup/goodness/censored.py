@@ -14,7 +14,7 @@ import numpy as np
 from optgroup.arrays import Array, quiet
 from optgroup.data import Intervals
 from optgroup.data.rounding import Habit, repeated
-from optgroup.errors import InputError
+from optgroup.errors import InputError, Note
 from optgroup.estimation.boundaries import Rounding
 from optgroup.estimation.estimators import fit_or_raise
 from optgroup.estimation.observations import observe, possible_range
@@ -28,7 +28,7 @@ _MOST_UNITS = 400
 # Exact values count as rounded if more than this share of them repeat another.
 _TIED = 0.1
 # A replicate of more values than this makes the simulation shorter in proportion, down to _FEWEST.
-_FULL_SIZE, _FEWEST = 120, 999
+_FULL_SIZE, _FEWEST = 200, 999
 
 
 class CensoredOutcome(NamedTuple):
@@ -65,20 +65,23 @@ def censored_test(
     widened = _widened(data, exact, habit) if habit else data
     fitted = fit_or_raise(model, observe(widened, model))
     units = _units(widened, model)
+    rounded_limits = habit is not None and not _inspected(data, model)
 
     pattern: OneSided | Visits | None = None
     if data.n <= _MOST_UNITS and not tied:
         pattern = OneSided.of(units, fitted, names)
     if pattern is None:
         marks = None
-        if habit:
+        if habit and rounded_limits:
             units, marks = _between_marks(units, data.lower[exact], habit)
         pattern = _on_grid(units, fitted, names, marks)
 
-    count = min(simulations, max(simulations * _FULL_SIZE // pattern.size, _FEWEST))
+    count = min(simulations, max(simulations // (1 + pattern.size // _FULL_SIZE), _FEWEST))
     null = simulate_null(pattern, count, pattern.size, rng, executor)
     notes = [*data.notes, *([habit.note(advice=not rounding.given)] if habit else [])]
-    notes += _assumptions(pattern, units, habit)
+    if rounded_limits and (data.lower < data.upper).any():
+        notes.append("Limits of censoring are taken to be rounded as the values are.")
+    notes.append(_assumption(pattern, units))
     if count < simulations:
         notes.append(f"To save time, {count} replicates were run in place of {simulations}.")
     return CensoredOutcome(
@@ -101,9 +104,15 @@ def _habit(
     if not (rounding.given or tied or on_end):
         return None
     habit = rounding.habit(repeated(data.lower[exact], data.counts[exact]))
-    # Among wide intervals, values that repeat with no plain step are more likely set doses or dates.
-    wide = ~exact & np.isfinite(data.upper) & (data.lower > max(possible_range(model)[0], 0))
-    return None if habit and habit.doubtful and wide.any() and not rounding.given else habit
+    # Beside inspections, values that repeat with no one plain step are more likely set doses or dates.
+    plain = habit is not None and habit.marks is not None and not habit.doubtful
+    return habit if plain or rounding.given or not _inspected(data, model) else None
+
+
+def _inspected(data: Intervals, model: Model) -> bool:
+    """Whether any row is bounded on both sides, and not exact."""
+    least, most = possible_range(model)
+    return bool(((data.lower < data.upper) & (data.lower > least) & (data.upper < most)).any())
 
 
 def _widened(data: Intervals, exact: Array, habit: Habit) -> Intervals:
@@ -174,24 +183,23 @@ def _on_grid(units: Units, fitted: Model, names: tuple[str, ...], marks: Array |
     return Visits.of(units, fitted, names, nodes)
 
 
-def _assumptions(pattern: OneSided | Visits, units: Units, habit: Habit | None) -> list[str]:
-    entering = bool((units.entry != units.entry[0]).any() or (units.limit != units.limit[0]).any())
+def _assumption(pattern: OneSided | Visits, units: Units) -> Note:
+    """What the p-value rests on. It is the same for every family, so that `compare` says it once."""
     if isinstance(pattern, OneSided) and pattern.progressive:
-        return [
-            "The fit is compared with the Kaplan-Meier estimate. Units were censored only at "
+        return Note(
+            "The test compares the fit with the Kaplan-Meier estimate. Units were censored only at "
             "observed values, so each replicate withdraws as many at the same ranks (type II or "
-            "progressive censoring). This assumes that they were chosen at random."
-        ]
+            "progressive censoring). This assumes that they were chosen at random.",
+            "censoring",
+        )
     if isinstance(pattern, OneSided):
-        method, what = "the Kaplan-Meier estimate", "limit of censoring"
+        estimate, what = "the Kaplan-Meier estimate", "the limits of censoring"
     else:
-        method = f"the Turnbull estimate on a grid of {len(pattern.nodes) - 2} points"
-        what = "limits and times of inspection"
-    note = (
-        f"The fit is compared with {method}, and replicates are censored as the data were. This "
-        f"assumes that a unit's {what}{' and its window' * entering} "
-        f"{'says' if isinstance(pattern, OneSided) and not entering else 'say'} nothing of its value"
+        estimate, what = "the Turnbull estimate on a grid", "the limits or times of inspection"
+    if (units.entry != units.entry[0]).any() or (units.limit != units.limit[0]).any():
+        what += ", and the windows,"
+    return Note(
+        f"The test compares the fit with {estimate}, and censors its replicates as the data were. "
+        f"This assumes that {what} are independent of the values.",
+        "censoring",
     )
-    if habit:
-        note += ", and that limits were rounded as the values were"
-    return [f"{note}."]

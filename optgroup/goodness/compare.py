@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 from optgroup.arrays import Seed, as_choice, as_generator, as_whole, quiet
@@ -58,6 +59,8 @@ class Comparison(Result):
     """`ranking`, `fits` and `tests` run from the best family to the worst.
 
     `unfitted` and `untested` give the reason for each family that has no fit, or no test.
+    `statistic` names the test of the best family that has one, which for data with no classes is
+    not the default that was asked for.
     """
 
     ranking: tuple[Rank, ...]
@@ -77,6 +80,9 @@ class Comparison(Result):
     def _summary(self) -> Summary:
         rows: list[tuple[object, ...]] = []
         shown: list[tuple[object, ...]] = []
+        # The printed table has only the columns of a verdict that some family fills.
+        has_df = any(test.df is not None for test in self.tests.values())
+        filled = (bool(self.tests), has_df, bool(self.tests))
         for rank in self.ranking:
             name, fit, test = rank.family, self.fits[rank.family], self.tests.get(rank.family)
             values = brief_values(fit)
@@ -86,7 +92,7 @@ class Comparison(Result):
             rows.append((name, rank.parameters, *scores, *verdict, values, reason))
             short = brief_verdict(test) if test else verdict
             rounded = (round(score, 2) for score in scores)
-            shown.append((name, rank.parameters, *rounded, *short * bool(self.tests), values))
+            shown.append((name, rank.parameters, *rounded, *compress(short, filled), values))
         rows += [(name, *(None,) * 8, reason) for name, reason in self.unfitted.items()]
         first = ("family", "k", "loglik", "AIC", "delta AIC")
         second = ("statistic", "df", "p-value")
@@ -95,7 +101,7 @@ class Comparison(Result):
         return Summary(
             "Families ranked by AIC, with k parameters estimated",
             facts,
-            [Table((*first, *second * bool(self.tests), "parameters"), shown)],
+            [Table((*first, *compress(second, filled), "parameters"), shown)],
             self.notes,
             Table((*first, *second, "parameters", "reason"), rows),
         )
@@ -145,13 +151,27 @@ def ranked(
         for reason, names in by_text(reasons.items()).items():
             whose = "any family" if names == listed and len(names) > 1 else ", ".join(names)
             notes.append(f"{title} for {whose}: {reason}.")
-    if simulated := [name for name in order if name in tests and tests[name].null == "simulated"]:
-        count = tests[simulated[0]].simulations
-        whose = "every family" if len(simulated) == len(order) else ", ".join(simulated)
+    tests = {name: tests[name] for name in order if name in tests}
+    used = by_text((name, next(iter(test.tests))) for name, test in tests.items())
+    statistic = next(iter(used), statistic)
+    for other, names in list(used.items())[1:]:
+        notes.append(f"The test is {STATISTICS[other].title} for {', '.join(names)}.")
+    assumed = [
+        (name, note)
+        for name, test in tests.items()
+        for note in test.notes
+        if is_kind(note, "censoring")
+    ]
+    notes += [
+        note if len(names) == len(tests) else f"For {', '.join(names)}: {note}"
+        for note, names in by_text(assumed).items()
+    ]
+    simulated = [(name, str(t.simulations)) for name, t in tests.items() if t.null == "simulated"]
+    for count, names in by_text(simulated).items():
+        whose = "every family" if len(names) == len(order) else ", ".join(names)
         notes.append(f"The p-value is from {count} simulations for {whose}.")
     if ranking[0].pvalue is not None and ranking[0].pvalue < 0.05:
         notes.append("The family with the lowest AIC is itself rejected at the 5% level.")
-    tests = {name: tests[name] for name in order if name in tests}
     return Comparison(
         ranking=ranking,
         fits=fits,
@@ -338,7 +358,7 @@ def compare(
             tests[name] = replace(test, notes=reading + test.notes)
         except (InputError, EstimationError) as error:
             errors.append(error)
-            # The remedy for data that have no classes is this very function.
+            # The remedy for data that have no test is this very function.
             reason = error.cause if error.kind == "no_classes" else str(error)
             (untested if name in fits else unfitted)[name] = reason
     if not fits:

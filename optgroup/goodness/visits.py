@@ -8,6 +8,7 @@ the chain, they are independent of the value, and the replicates obey the hypoth
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from optgroup.goodness.censoring import Units, first_compared
 
 _MOST_NODES, _MOST_WITH_WINDOWS = 60, 24
 _EM_STEPS = 60
-# A row that fewer than this share of the replicates would have is not drawn.
-_RAREST = 1e-3
+# A step that fewer units than this would take is left out.
+_RAREST = 0.01
 
 
 def choose_nodes(units: Units, fitted: Model, marks: Array | None) -> Array:
@@ -79,18 +80,28 @@ def on_nodes(units: Units, fitted: Model, nodes: Array) -> Units:
     ends = np.array([units.lower, units.upper, units.entry, units.limit])
     shares = _shares(fitted, ends.ravel(), nodes[0], nodes[-1]).reshape(ends.shape)
     own = np.searchsorted(nodes, ends)
-    places = np.where(nodes[own] == ends, own, _nearest(grid, shares))
+    on_node = nodes[own] == ends
+    places = np.where(on_node, own, _nearest(grid, shares))
     # A limit that moved to the end of the range would say that a value is nearly impossible.
-    places[:2] = np.where(nodes[own] == ends, own, np.clip(places, 1, last - 1))[:2]
+    inner = ~on_node[:2] & (ends[:2] != ends[2:])
+    places[:2] = np.where(inner, np.clip(places[:2], 1, last - 1), places[:2])
     lower, upper, entry, limit = places
     cell = np.searchsorted(grid, shares[:2].mean(axis=0))
     cell = np.clip(np.where(units.lower == units.upper, own[0], cell), 1, last)
     short = lower >= upper
     lower, upper = np.where(short, cell - 1, lower), np.where(short, cell, upper)
-    rows = (lower, upper, np.minimum(entry, lower), np.maximum(limit, upper))
+    censored = (units.upper >= units.limit) | (units.lower <= nodes[0])
+    if (censored | (own[1] <= own[0] + on_node[0])).all():
+        # Each value is known to its cell, so windows can shrink to whole cells, with no error.
+        entry, limit = own[2], own[3] - ~on_node[3]
+        lower, upper = np.maximum(lower, entry), np.minimum(upper, limit)
+    else:
+        entry, limit = np.minimum(entry, lower), np.maximum(limit, upper)
+    kept = lower < upper
+    rows = tuple(column[kept] for column in (lower, upper, entry, limit))
     keys, merged = np.unique(np.ravel_multi_index(rows, (last + 1,) * 4), return_inverse=True)
     lower, upper, entry, limit = np.unravel_index(keys, (last + 1,) * 4)
-    return Units(lower, upper, np.bincount(merged, units.counts), entry, limit)
+    return Units(lower, upper, np.bincount(merged, units.counts[kept]), entry, limit)
 
 
 def visit_chain(rows: Units, last: int) -> tuple[Array, Array]:
@@ -121,11 +132,23 @@ def visit_chain(rows: Units, last: int) -> tuple[Array, Array]:
     return chain, reach
 
 
+class Cohort(NamedTuple):
+    """The `size` units that share a window. Their possible rows begin at `first`.
+
+    For a unit at a row's lower node, `steps` is the chance that the upper is its next visit, and
+    `hazards` the chance that its value then lies between.
+    """
+
+    first: int
+    size: int
+    steps: Array
+    hazards: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Visits:
     """`rows` has every row that can be drawn, by the numbers of its nodes, with its observed count.
 
-    `groups` has, for each window, its rows, their probabilities and its number of units.
     `watched` is the share of the units that would be seen at each node.
     """
 
@@ -133,7 +156,7 @@ class Visits:
     names: tuple[str, ...]
     nodes: Array
     rows: Units
-    groups: tuple[tuple[slice, Array, int], ...]
+    cohorts: tuple[Cohort, ...]
     watched: Array
     start: int
 
@@ -147,24 +170,29 @@ class Visits:
         spans = np.triu(between(cdf, sf, tuple(np.indices(chain.shape))), 1).clip(0)
         start = int(first_compared(seen.entry, seen.counts))
 
-        parts, groups, watched, first = [], [], np.zeros(last + 1), 0
+        parts, cohorts, watched, first = [], [], np.zeros(last + 1), 0
         for entry, limit in np.unique([seen.entry, seen.limit], axis=1).T:
             own = seen.rows((seen.entry == entry) & (seen.limit == limit))
             size, counts = own.counts.sum(), np.zeros(chain.shape)
             counts[own.lower, own.upper] = own.counts
-            gaps = reach[entry, :, None] * chain
-            gaps[:, limit], gaps[:, limit + 1 :] = gaps[:, limit:].sum(axis=1), 0.0
-            chances = gaps * spans / spans[entry, limit]
-            lower, upper = np.nonzero((chances * size > _RAREST) | (counts > 0))
+            steps = chain[:limit, : limit + 1].copy()
+            steps[:, limit] = chain[:limit, limit:].sum(axis=1)
+            # Every node that is reached keeps a way on.
+            taken = reach[entry, :limit, None] * steps * size > _RAREST
+            taken |= counts[:limit, : limit + 1] > 0
+            taken[entry, steps[entry].argmax()] = True
+            for node in range(entry, limit):
+                taken[node, steps[node].argmax()] |= taken[:, node].any()
+            lower, upper = np.nonzero(taken)
             window = (np.full(len(lower), end) for end in (entry, limit))
             parts.append(Units(lower, upper, counts[lower, upper], *window))
-            drawn = chances[lower, upper] / chances[lower, upper].sum()
-            groups.append((slice(first, first + len(lower)), drawn, round(size)))
+            hazards = np.nan_to_num(spans[lower, upper] / spans[lower, limit], nan=1.0).clip(0, 1)
+            cohorts.append(Cohort(first, round(size), steps[lower, upper] + 1e-300, hazards))
             first += len(lower)
             watched[:limit] += size * reach[entry, :limit] / spans[entry, limit]
         watched = np.minimum(watched * spans[start, last] / seen.counts.sum(), 1.0)
         rows = Units(*map(np.concatenate, zip(*parts, strict=True)))
-        return cls(fitted, names, nodes, rows, tuple(groups), watched, start)
+        return cls(fitted, names, nodes, rows, tuple(cohorts), watched, start)
 
     @property
     def size(self) -> int:
@@ -176,18 +204,37 @@ class Visits:
 
     def __call__(self, count: int, rng: np.random.Generator) -> Array:
         """The statistics of `count` replicates, each refitted, shaped (statistics, count)."""
-        counts = np.empty((len(self.rows.counts), count))
-        for rows, probabilities, size in self.groups:
-            counts[rows] = rng.multinomial(size, probabilities, count).T
+        counts = np.concatenate([self._draw(cohort, count, rng) for cohort in self.cohorts])
         data = _observations(self.fitted, self.nodes, self.rows, counts)
         estimates = MaximumLikelihood(self.fitted)(data, self.fitted.coords[:, None])
         coords = np.where(estimates.found, estimates.coords, self.fitted.coords[:, None])
         return np.where(estimates.found, self._distances(counts, coords), np.nan)
 
+    def _draw(self, cohort: Cohort, count: int, rng: np.random.Generator) -> Array:
+        """Follow the units from node to node, and count those whose value falls in each gap.
+
+        The units at a node are shared among the next visits in proportion, not independently: the
+        chain was fitted to the data, so the replicates should not stray from it more than they do.
+        """
+        rows = slice(cohort.first, cohort.first + len(cohort.steps))
+        lower, upper = self.rows.lower[rows], self.rows.upper[rows]
+        counts, waiting = (
+            np.empty((len(lower), count)),
+            np.zeros((len(self.nodes), count), np.int64),
+        )
+        waiting[self.rows.entry[cohort.first]] = cohort.size
+        for gaps in np.split(np.arange(len(lower)), np.flatnonzero(np.diff(lower)) + 1):
+            shares, here = np.cumsum(cohort.steps[gaps]), waiting[lower[gaps[0]]]
+            dealt = np.floor(shares[:, None] / shares[-1] * here + rng.random(count))
+            sent = np.diff(np.minimum(dealt, here).astype(np.int64), axis=0, prepend=0)
+            counts[gaps] = ended = rng.binomial(sent, cohort.hazards[gaps, None])
+            waiting[upper[gaps]] += sent - ended
+        return counts
+
     def _distances(self, counts: Array, coords: Array) -> Array:
         """Sums over the nodes, each with half the probability of the two cells beside it."""
         lower, upper, _, entry, limit = (column[:, None].astype(float) for column in self.rows)
-        steps = turnbull_batch(lower, upper, counts, (entry, limit) if self.groups[1:] else None)
+        steps = turnbull_batch(lower, upper, counts, (entry, limit) if self.cohorts[1:] else None)
         places = np.arange(self.start, len(self.nodes) - 1, dtype=float)[:, None]
         least, most = cdf_bounds(steps, places)
         least, most = (
