@@ -17,6 +17,10 @@ PICTURES = {
         og.fit(og.read("example:turbine_cracks"), "weibull"),
         og.fit(og.read("example:salinity"), "lognormal"),
     ],
+    "paper": [
+        og.fit(og.read("example:turbine_cracks"), "weibull"),
+        og.compare(og.read("example:newyork_wind"), rng=0),
+    ],
     "curves": [
         og.fit_quantal([1, 2, 4, 8, 16, 32], 20, [1, 4, 9, 13, 18, 20], "loglogistic"),
         og.sample_size("weibull", {"shape": 1.1}, bins=3),
@@ -26,5 +30,5 @@ PICTURES = {
 for name, results in PICTURES.items():
     figure = Figure(figsize=(5.5 * len(results), 4), layout="constrained")
     for result, ax in zip(results, figure.subplots(1, len(results), squeeze=False)[0], strict=True):
-        og.plot(result, ax)
+        og.plot(result, ax, kind="probability" if name == "paper" else "auto")
     figure.savefig(Path(__file__).with_name(f"{name}.png"), dpi=90)

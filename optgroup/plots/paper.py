@@ -47,7 +47,7 @@ def plotting_positions(steps: Steps, support: Array) -> Positions:
 
     A jump is plotted at half its height, which is (i - 0.5) / n in a complete sample (Meeker and
     Escobar 1998, chapter 6). Rises over intervals are plotted where the CDF is known: at the upper
-    edge of one that touches another, and the inner end of an open one. Any other goes at its centre.
+    edge of one that touches another, or that is open below. Any other goes at its centre.
 
     >>> ranks = np.array([1.0, 2, 3, 4])
     >>> steps = Steps(ranks, ranks, ranks / 4, np.array(0.0), np.array(True))
@@ -62,13 +62,11 @@ def plotting_positions(steps: Steps, support: Array) -> Positions:
     joins_next, joins_last = np.append(touches, False), np.append(False, touches)
     open_below, open_above = wide & (lower <= support[0]), wide & (upper >= support[1])
     at_upper = joins_next | open_below | (joins_last & ~open_above)
-    # After a jump the start of an open rise is only the last time of censoring.
-    at_lower = open_above & ~joins_last & np.append(False, wide[:-1])
-    central = ~(at_upper | joins_last | open_above)
-    x = np.where(at_upper, upper, np.where(central, lower + (upper - lower) / 2, lower))
-    p = np.where(at_upper, after, np.where(central, (before + after) / 2, before))
+    central = ~(at_upper | open_above)
+    x = np.where(central, lower + (upper - lower) / 2, upper)
+    p = np.where(central, (before + after) / 2, after)
     found = Positions(x, p, np.where(central, lower, x), np.where(central, upper, x))
-    return found.where((at_upper | at_lower | central) & (p > 0) & (p < 1 - 1e-13) & np.isfinite(x))
+    return found.where(~open_above & (p > 0) & (p < 1 - 1e-13) & np.isfinite(x))
 
 
 class Paper(NamedTuple):

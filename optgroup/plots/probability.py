@@ -1,4 +1,8 @@
-"""The probability plot of a fit, a test or a comparison: one sample on its family's paper."""
+"""The probability plot of a fit, a test or a comparison: one sample on its family's paper.
+
+For several samples on one sheet, take `positions_of` each, size the sheet with `shares_shown` and
+`values_shown`, and draw each one's points, curve and band with its own index.
+"""
 
 from functools import partial
 
@@ -37,13 +41,15 @@ def draw_probability(subject: Subject, ax: Axes) -> None:
     first = rows.upper[left].min(initial=np.inf)
     outer = np.array([first, last])
     reached = [min(whole.cdf(outer[1:])[0], 0.99), max(whole.cdf(outer[:1])[0], 0.01)]
-    shares = _shares(paper, found.p, np.array(reached))
-    ends = _view(paper, np.concatenate([found.lower, found.upper, outer]), whole.quantile(shares))
+    shares = shares_shown(paper, found.p, np.array(reached))
+    ends = values_shown(
+        paper, np.concatenate([found.lower, found.upper, outer]), whole.quantile(shares)
+    )
 
     label = f"Observed, n = {rows.counts.sum():.10g}" + " (not converged)" * (not converged)
     key: style.Key = [(paper.points(ax, found), label)]
     if member.window:
-        key.append((style.sample(style.INK), "allowing for the fit's share outside the window"))
+        key.append((style.sample(style.INK), "adjusted for truncation by the fit"))
     for top, times in marked.items():
         if len(times):
             count = rows.counts[right if top else left].sum()
@@ -88,7 +94,7 @@ def draw_band(
     p = paper.between(shares, _BAND_POINTS)
     if p[0] < _LIFE < p[-1]:
         p[1 + np.argmin(np.abs(p[1:-1] - _LIFE))] = _LIFE
-    absent = style.sample(style.INK), "No band: this fit has no intervals for quantiles"
+    absent = style.sample(style.INK), "No intervals for a band"
     try:
         found = fit.quantile(p, rng=0)
     except (EstimationError, InputError):
@@ -97,10 +103,11 @@ def draw_band(
     if known.sum() < 2:
         return absent
     area = paper.band(ax, p[known], found.lower[known], found.upper[known], ends, index)
-    return area, f"{found.level:.0%} pointwise band ({found._titles[found.method]})"
+    method = found._titles[found.method].split()[0]
+    return area, f"{found.level:.0%} pointwise band ({method})"
 
 
-def _view(paper: Paper, observed: Array, fitted: Array) -> Array:
+def values_shown(paper: Paper, observed: Array, fitted: Array) -> Array:
     """All the observations, and the line too unless it would crowd them."""
     scale = paper.scale
     places = scale.position(observed)
@@ -111,7 +118,7 @@ def _view(paper: Paper, observed: Array, fitted: Array) -> Array:
     return scale.widened(scale.value(np.array([places.min(), places.max()])), 0.03)
 
 
-def _shares(paper: Paper, p: Array, reached: Array) -> Array:
+def shares_shown(paper: Paper, p: Array, reached: Array) -> Array:
     """The probabilities of the points and those that the line reaches, and B10 if it is near."""
     shown = np.append(p, reached)
     shown = shown[(shown > 0) & (shown < 1)]

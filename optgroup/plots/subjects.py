@@ -12,8 +12,9 @@ from optgroup.data import Grouped, Intervals
 from optgroup.data.counting import tally
 from optgroup.data.grouped import Windows, by_row
 from optgroup.data.intervals import as_table
-from optgroup.data.rounding import ROUNDINGS
+from optgroup.data.rounding import ROUNDINGS, repeated
 from optgroup.errors import EstimationError, InputError
+from optgroup.estimation.boundaries import Rounding
 from optgroup.estimation.fit import Fit
 from optgroup.estimation.fit import fit as fit_family
 from optgroup.estimation.group import GroupedSample
@@ -105,28 +106,33 @@ def of_test_in_full(test: GoodnessOfFit) -> Subject:
 
 def _with_observations(subject: Subject, test: GoodnessOfFit) -> Subject:
     """A test keeps no fit, so this finds the one that has its estimates, for rows and a band."""
+    data, classed = test._data, bool(test.observed.size)
+    # With nothing estimated, any direction of rounding would agree, and only the classes are sure.
+    if classed and test.resolution and not test.estimate:
+        return subject
     same = next((each for each in _refits(test) if _agrees(each, test.params)), None)
-    data = test._data
-    if isinstance(data, np.ndarray) and test.resolution is None:
-        rows = Rows(data, data, np.ones(len(data)))
-        return subject._replace(rows=rows, classes=None, fit=same)
-    # With nothing estimated, any direction of rounding agrees, and only the classes are sure.
-    if same and (test.estimate or test.resolution is None or not test.observed.size):
-        found = _as_fitted("", same, dict.fromkeys(subject.fits, member_of(same)))
-        return found._replace(title=subject.title)
-    if not len(subject.rows.counts):
-        raise InputError(
-            "this test keeps neither classes nor observations to draw; draw the result of fit"
-        )
-    return subject
+    if isinstance(data, np.ndarray) and not (same and test.resolution):
+        return subject._replace(rows=Rows(data, data, np.ones(len(data))), classes=None, fit=same)
+    if same:
+        return _as_fitted("", same, subject.fits)._replace(title=subject.title)
+    if classed:
+        return subject
+    if data is None:
+        raise InputError("this test of a sample in chunks keeps no values; draw the result of fit")
+    given = of_table(data) if isinstance(data, Grouped) else of_intervals(data)
+    return subject._replace(rows=given.rows, classes=given.classes)
 
 
 def _refits(test: GoodnessOfFit) -> Iterator[Fit]:
+    """Fits to the data, in each way that the test may have taken them."""
+    given, step = test._data, test.resolution
     sources: list[tuple[Any, dict[str, Any]]] = []
-    if test._data is not None:
-        step = None if isinstance(test._data, Grouped) else test.resolution
-        ways = ROUNDINGS if step else ["nearest"]
-        sources += [(test._data, {"resolution": step, "rounding": way}) for way in ways]
+    if isinstance(given, np.ndarray | Intervals) and step:
+        sources += [(given, {"resolution": step, "rounding": way}) for way in ROUNDINGS]
+        with suppress(InputError):
+            sources.insert(0, (_as_recorded(given), {}))
+    elif given is not None:
+        sources.append((given, {}))
     if test.observed.size:
         sources.append((Grouped(test.observed, test.edges, truncated=test.truncated), {}))
     known = {name: value for name, value in test.params.items() if name not in test.estimate}
@@ -134,6 +140,20 @@ def _refits(test: GoodnessOfFit) -> Iterator[Fit]:
     for data, how in sources:
         with suppress(EstimationError, InputError):
             yield fit_family(data, test._law, method=test.method, known=known, estimate=free, **how)
+
+
+def _as_recorded(data: Array | Intervals) -> Intervals:
+    """Exact values widened by the rounding that they show, which may have several steps."""
+    if not isinstance(data, Intervals):
+        values, counts = np.unique(data, return_counts=True)
+        data = Intervals(values, values, counts)
+    lower, upper = data.lower.copy(), data.upper.copy()
+    exact = (lower == upper) & (data.counts > 0)
+    if exact.any() and (
+        habit := Rounding("auto").habit(repeated(lower[exact], data.counts[exact]))
+    ):
+        lower[exact], upper[exact] = habit.intervals(lower[exact])
+    return Intervals(lower, upper, data.counts, truncated=data.truncated)
 
 
 def _agrees(refit: Fit, params: dict[str, float]) -> bool:

@@ -1,10 +1,10 @@
 """Probability plots, against algebra and SciPy's laws."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -12,6 +12,8 @@ from scipy import stats
 import optgroup as og
 from optgroup.cli import main
 from optgroup.data.lazy import Chunks
+from optgroup.plots import probability, subjects
+from optgroup.plots.paper import Paper
 
 INF = np.inf
 SAMPLE = np.random.default_rng(0).weibull(2, 200) * 10
@@ -97,6 +99,22 @@ def test_a_test_of_a_sample_has_a_band(paper):
     assert picture.collections("confidence")
 
 
+def test_a_test_without_classes_is_drawn_both_ways(draw, paper):
+    test = og.goodness_of_fit(og.read("example:salinity"), "lognormal", simulations=19, rng=0)
+    law = stats.lognorm(test.params["sigma"], scale=np.exp(test.params["mu"]))
+    for picture, whole in ((draw(test), 1), (paper(test), 100)):
+        x, y = picture.lines("cdf")[0]
+        assert_allclose(y, whole * law.cdf(x), atol=1e-12)
+        assert "Observed, n = 108" in picture.legend
+    assert picture.collections("confidence")
+
+
+def test_a_test_of_values_rounded_down_is_drawn_at_the_ends_of_their_classes(paper):
+    values = np.repeat([0, 1, 2, 3, 4], [10, 30, 35, 20, 5])
+    test = og.goodness_of_fit(values, "weibull", resolution=1, rounding="down", null="asymptotic")
+    assert_allclose(paper(test).lines("observed")[0], [[1, 2, 3, 4], [10, 40, 75, 95]])
+
+
 def test_finely_rounded_values_stand_where_exact_ones_would(paper):
     picture = paper(og.fit([1.2, 2.7, 3.1, 5.9], "normal", resolution=0.1))
     assert_allclose(picture.lines("observed")[0], [[1.2, 2.7, 3.1, 5.9], [12.5, 37.5, 62.5, 87.5]])
@@ -105,8 +123,8 @@ def test_finely_rounded_values_stand_where_exact_ones_would(paper):
 def test_inspections_give_the_isotonic_shares(paper):
     # Of 10 inspected at each of 1, 2 and 3, those failed are 2, 6 and 4: the last two pool to 0.5.
     data = og.Intervals([0, 0, 0, 1, 2, 3], [1, 2, 3, INF, INF, INF], [2, 6, 4, 8, 4, 6])
-    points = paper(og.fit(data, "weibull")).lines("observed")[0]
-    assert_allclose(points, [[1, 2, 3], [20, 50, 50]], atol=1e-3)
+    points = paper(og.fit(data, "exponential")).lines("observed")[0]
+    assert_allclose(points, [[1, 2], [20, 50]], atol=1e-3)
 
 
 def test_truncated_points_take_the_share_outside_from_the_fit(paper):
@@ -156,6 +174,19 @@ def test_a_comparison_is_drawn_on_the_paper_of_the_best(paper):
         assert_allclose(percent, 100 * fit.distribution.cdf(x), rtol=1e-6)
 
 
+def test_two_shapes_are_both_straight_on_one_sheet():
+    fits = [og.fit(SAMPLE, "weibull"), og.fit(SAMPLE**2, "weibull")]
+    members = [subjects.member_of(fit) for fit in fits]
+    sheet, ax = Paper.of(members[0]), Figure().subplots()
+    shares, ends = np.array([0.001, 0.999]), np.array([0.01, 1000])
+    sheet.rule(ax, ends, shares)
+    for index, (fit, member) in enumerate(zip(fits, members, strict=True)):
+        found, _ = probability.positions_of(subjects.rows_of(fit), member)
+        assert_allclose(sheet.points(ax, found, index).get_xdata(), np.sort(SAMPLE) ** (index + 1))
+        line = sheet.curve(ax, member.quantile, shares, index)
+        assert_straight(SimpleNamespace(ax=ax), *line.get_xydata().T)
+
+
 def test_the_figure_can_be_pickled_and_takes_percentages(paper):
     picture = paper(og.fit(SAMPLE, "weibull"))
     low, high = pickle.loads(pickle.dumps(picture.figure)).axes[0].get_ylim()
@@ -179,12 +210,13 @@ def test_what_has_no_paper_is_told_what_has():
     ],
     ids=["values", "named ends", "plain ends"],
 )
-def test_a_command_names_the_axis_after_the_column(tmp_path, text, kind, name):
+def test_a_command_names_the_axis_after_the_column(tmp_path, capsys, text, kind, name):
     (source := tmp_path / "data.csv").write_text(text)
     figure = tmp_path / "figure.svg"
     line = ["fit", str(source), "--family", "weibull", "--plot-kind", kind]
-    assert "without --plot" in CliRunner().invoke(main, line).output
-    assert CliRunner().invoke(main, [*line, "--plot", str(figure)]).exit_code == 0
+    assert main(line) == 2
+    assert "without --plot" in capsys.readouterr().err
+    assert main([*line, "--plot", str(figure)]) == 0
     drawing = figure.read_text(encoding="utf-8")
     assert f"<!-- {name} -->" in drawing
     assert ("weibull paper" in drawing) == (kind == "probability")
