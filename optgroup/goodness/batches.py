@@ -23,7 +23,7 @@ _MOST_NOTES = 10
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TableResults(Result):
-    """The arrays have an entry for each table, which is NaN where it has no test.
+    """The arrays have an entry for each table, which is NaN where it has no test (or no df).
 
     `results` has each table's own result, and `reasons` says why the others have none. Both go by
     name, or by number from 0 if there are no names.

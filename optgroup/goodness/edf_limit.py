@@ -14,13 +14,15 @@ from optgroup.arrays import Array
 from optgroup.goodness.edf import edge_weights
 from optgroup.goodness.statistics import weighted_sf
 
+_TERMS = 40
+
 
 @dataclass(frozen=True, eq=False)
 class LimitingProcess:
     """For `size` values in classes with these probabilities, and scores shaped (free, classes).
 
     `exact` marks the classes in which the values themselves are seen, if there are such; any
-    others are then censored.
+    others are then censored. `shortfall` is taken off the limit of D.
     """
 
     names: tuple[str, ...]
@@ -28,6 +30,7 @@ class LimitingProcess:
     probability: Array
     score: Array
     exact: Array | None = None
+    shortfall: float = 0.0
 
     @cached_property
     def _fitted(self) -> Array:
@@ -51,11 +54,12 @@ class LimitingProcess:
         """The upper tail, or None where it has no formula and the process must be drawn."""
         if name == "kolmogorov":
             bridge = not len(self.score) and self.exact is not None and self.exact.all()
-            return float(special.kolmogorov(statistic * np.sqrt(self.size))) if bridge else None
+            scaled = (statistic + self.shortfall) * np.sqrt(self.size)
+            return float(special.kolmogorov(scaled)) if bridge else None
         factor = self._gaps(np.eye(len(self.probability))) * np.sqrt(self._weights(name))[:, None]
         weights = np.maximum(np.linalg.eigvalsh(factor @ factor.T), 0.0)
         # The weights are tiny where one class holds nearly everything.
-        tail = weighted_sf(statistic / weights[-1], weights / weights[-1], np.ones(len(weights)))
+        tail = weighted_sf(statistic / weights[-1], *_lumped(weights / weights[-1]))
         return float(np.clip(tail, 0.0, 1.0))
 
     def __call__(self, count: int, rng: np.random.Generator) -> Array:
@@ -76,4 +80,13 @@ class LimitingProcess:
             lower, upper = ends[:-1][self.exact], ends[1:][self.exact]
             excess = 2 * variance * rng.standard_exponential(lower.shape)
             heights = (lower + upper + np.sqrt((upper - lower) ** 2 + excess)) / 2
-        return np.asarray(heights.max(axis=0) / np.sqrt(self.size))
+        return np.asarray(heights.max(axis=0) / np.sqrt(self.size) - self.shortfall)
+
+
+def _lumped(weights: Array) -> tuple[Array, Array]:
+    """Rising weights and their degrees of freedom, the small ones as one term of equal moments."""
+    small, large = weights[:-_TERMS], weights[-_TERMS:]
+    if not small.any():
+        return large, np.ones(len(large))
+    weight = small @ small / small.sum()
+    return np.append(weight, large), np.append(small.sum() / weight, np.ones(_TERMS))

@@ -50,7 +50,7 @@ def edf_null(
         drawn = simulate_null(experiment, simulations, experiment.values_drawn, rng, executor)
         notes += drawn.notes
     else:
-        process = limiting_process(prepared)
+        process = limiting_process(prepared, corrected=null != "asymptotic")
         if simulated:
             notes += ("The sample is large, so each replicate draws the limiting process.",)
         else:
@@ -94,7 +94,8 @@ def _choose(prepared: Prepared, null: str) -> tuple[bool, tuple[str, ...]]:
     return False, notes
 
 
-def limiting_process(prepared: Prepared) -> LimitingProcess:
+def limiting_process(prepared: Prepared, corrected: bool = True) -> LimitingProcess:
+    """On exact values D falls short of its limit by about 1 / (6n), which can be `corrected`."""
     procedure, outcome, fitted = prepared.procedure, prepared.outcome, prepared.fitted
     recording, size = procedure.recording, float(outcome.table.total[0])
     coords, edges, exact = fitted.coords[:, None], procedure.edges, None
@@ -103,7 +104,12 @@ def limiting_process(prepared: Prepared) -> LimitingProcess:
         exact = (edges[:-1] >= recording.limits[0]) & (edges[1:] <= recording.limits[1])
     classes = class_terms(fitted.law, edges[:, None], coords, fitted.free, recording.window)
     return LimitingProcess(
-        procedure.names, size, classes.probability[:, 0], classes.score[..., 0], exact
+        names=procedure.names,
+        size=size,
+        probability=classes.probability[:, 0],
+        score=classes.score[..., 0],
+        exact=exact,
+        shortfall=1 / (6 * size) if corrected and exact is not None else 0.0,
     )
 
 

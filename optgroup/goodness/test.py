@@ -29,7 +29,7 @@ from optgroup.estimation.estimators import FROM_QUANTILES, METHODS
 from optgroup.estimation.fit import reason_notes
 from optgroup.estimation.observations import indexed_as_given
 from optgroup.families import FamilyLike, Law, Model, Names, Params, describe, fitting_model
-from optgroup.goodness import edf_points
+from optgroup.goodness import censored, edf_points
 from optgroup.goodness.batches import (
     VERDICT,
     TableResults,
@@ -355,8 +355,6 @@ def _tested(
         if error.kind != "no_classes" or set(others) - {"pearson"}:
             raise
         assert isinstance(given, Intervals)
-        from optgroup.goodness import censored
-
         names = distances or (censored.DEFAULT_STATISTIC,)
         result = _censored_test(given, model, options._replace(names=names), null)
         titles = ", ".join(STATISTICS[name].title for name in names)
@@ -470,8 +468,6 @@ def _censored_test(
             "use the null law auto or simulated",
             kind="no_classes",
         )
-    from optgroup.goodness import censored
-
     found = censored.censored_test(
         data, model, options.names, null.simulations, null.rng, null.executor, options.rounding
     )
