@@ -32,6 +32,7 @@ _MOST_TIMES, _LEAST_PER_TIME = 500, 10
 # A risk set this small is worth a note, if it later grows by this factor.
 _FEW_AT_RISK, _GROWTH = 5, 4
 _MOST_SHOWN = 60
+_SAME = 16 * np.finfo(float).eps
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -73,6 +74,10 @@ class EmpiricalCDF(Result):
         )
         least, most = cdf_bounds(steps, points)
         values = np.where(least == most, least, np.nan)
+        # A point that misses a step's end by a rounding error is on it.
+        below, above = np.sort([points * (1 - _SAME), points * (1 + _SAME)], axis=0)
+        least, most = cdf_bounds(steps, above)[0], cdf_bounds(steps, below)[1]
+        values = np.where(np.isnan(values) & (least == most), least, values)
         return values if values.ndim else float(values)
 
     def _summary(self) -> Summary:
@@ -104,7 +109,7 @@ def empirical_cdf(data: Data, *, level: float = 0.95) -> EmpiricalCDF:
     """The nonparametric maximum-likelihood estimate of the CDF, with pointwise limits.
 
     For a sample or a table it is the cumulative share. For `Intervals` it is Kaplan and Meier's or
-    Turnbull's estimate, with any entry times. Censoring and truncation must not depend on the value.
+    Turnbull's estimate, with any entry times. Censoring and entry must not depend on the value.
 
     >>> found = empirical_cdf(Intervals([1, 2, 3, 4], [1, float("inf"), 3, 4]))
     >>> found.cdf([1, 3.5]).round(3).tolist()
@@ -161,7 +166,7 @@ def _as_rows(data: Data) -> Intervals:
     if isinstance(found, Intervals):
         if not found.counts.any():
             raise InputError("every count is 0; give at least one observation")
-        return found
+        return _with_ties_restored(found)
     if isinstance(found, LazySample):
         values, counts = frequencies(found)
     elif found.ndim != 1:
@@ -169,6 +174,26 @@ def _as_rows(data: Data) -> Intervals:
     else:
         values, counts = np.unique(found, return_counts=True)
     return Intervals(values, values, counts, notes=notes)
+
+
+def _with_ties_restored(rows: Intervals) -> Intervals:
+    """Join ends that differ by a rounding error, as 0.1 + 0.2 and 0.3 do.
+
+    Rows that overlapped by so little would otherwise put all their mass in the overlap.
+    """
+    ends = np.array(np.broadcast_arrays(rows.lower, rows.upper, *rows.truncated or ()))
+    points, places = np.unique(ends, return_inverse=True)
+    widths = rows.upper - rows.lower
+    widths = widths[(widths > 0) & np.isfinite(widths)]
+    # Near 0, an end that was found by subtraction has the error of the width.
+    size = np.maximum(np.abs(points[1:]), widths.min() if widths.size else 0.0)
+    tied = np.diff(points) < np.minimum(_SAME * size, widths.min(initial=np.inf) / 2)
+    if not tied.any():
+        return rows
+    first = np.append(True, ~tied)
+    lower, upper, *window = points[first][np.cumsum(first) - 1][places.reshape(ends.shape)]
+    truncated = (window[0], window[1]) if window else None
+    return Intervals(lower, upper, rows.counts, truncated=truncated, notes=rows.notes)
 
 
 def _refuse_unfinished(cells: Innermost, steps: Steps) -> None:

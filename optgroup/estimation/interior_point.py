@@ -90,7 +90,7 @@ class RangeLikelihood:
         return shared.sum(axis=1) + (own - self.cost * amounts).sum(axis=1)
 
     def degenerate(self, amounts: Array) -> Array:
-        """Whether the likelihood rises as a window loses all its mass, so that it has no maximum."""
+        """Whether the likelihood rises as a window loses all its mass, and has no maximum."""
         if self.hazards:
             return np.zeros((len(amounts), 1), bool)
         return ((self.weights < 0) & (self._totals(amounts) < _VANISHING)).any(1, keepdims=True)
@@ -127,12 +127,14 @@ def maximize(problem: RangeLikelihood, start: Array) -> tuple[Array, Array]:
         vanishing = (amounts / unit < np.maximum(slack / gain, TOLERANCE / 4)) & (own == 0)
         error = np.maximum(np.abs(gain - loss + slack), np.abs(slack - pull) * amounts / unit)
         error = (error / gain).max(axis=1, keepdims=True)
-        settled = (barrier <= _LEAST_BARRIER) & (error < 1e-3 * TOLERANCE)
+        # With very many rows, rounding errors keep the slope from getting as small as usual.
+        enough = np.where(waited >= _PATIENCE, 0.1, 1e-3) * TOLERANCE
+        settled = (barrier <= _LEAST_BARRIER) & (error < enough)
         settled &= (slack < 2 * pull).all(axis=1, keepdims=True)
         if (done := settled | ~np.isfinite(error) | problem.degenerate(amounts)).all():
             break
         onward = (error < np.maximum(10 * barrier, np.sqrt(barrier))) | (waited >= _PATIENCE)
-        waited = np.where(onward, 0, waited + 1)
+        waited = np.where(onward & (barrier > _LEAST_BARRIER), 0, waited + 1)
         shrink = np.maximum(np.where(onward, 0.05, 1.0), _LEAST_BARRIER / barrier)
         barrier, pull = np.maximum(barrier * shrink, _LEAST_BARRIER), pull * shrink
         slope = np.where(done, 0.0, gain - loss + pull)

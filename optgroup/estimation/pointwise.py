@@ -7,10 +7,26 @@ from optgroup.arrays import Array
 from optgroup.estimation.turnbull import Innermost, Steps, cdf_bounds
 from optgroup.inference.intervals import critical_value
 
+# Beyond twice this many steps the limits are interpolated, as each exact one is slow.
+_NODES = 4000
+
 
 def binomial_limits(cumulative: Array, total: float, level: float) -> Array:
     """Clopper and Pearson's (1934) limits, from the cumulative counts, which are positive."""
-    rest, tail = total - cumulative, (1 - level) / 2
+    if len(cumulative) <= 2 * _NODES:
+        return _beta_quantiles(cumulative, total - cumulative, level)
+    from scipy.interpolate import CubicSpline
+
+    # On the logit scale they are smooth in the count. The last count is the total.
+    odds = np.log(cumulative[:-1] / (total - cumulative[:-1]))
+    nodes = np.linspace(odds[0], odds[-1], _NODES)
+    exact = _beta_quantiles(total * special.expit(nodes), total * special.expit(-nodes), level)
+    inner = special.expit(CubicSpline(nodes, special.logit(exact), axis=1)(odds))
+    return np.hstack([inner, _beta_quantiles(cumulative[-1:], np.zeros(1), level)])
+
+
+def _beta_quantiles(cumulative: Array, rest: Array, level: float) -> Array:
+    tail = (1 - level) / 2
     upper = np.where(rest > 0, special.betainccinv(cumulative + 1, rest, tail), 1.0)
     return np.array([special.betaincinv(cumulative, rest + 1, tail), upper])
 

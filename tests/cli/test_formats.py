@@ -27,6 +27,7 @@ COMMANDS = {
     "power": "--family weibull --against-params shape=1.1 --n 500,1000 --bins 3",
     "quantal": "assay.csv",
     "cdf": "points.csv --family normal",
+    "empirical": "table.csv",
 }
 
 
@@ -55,6 +56,10 @@ def expected_rows(command, result):
         tests = [test["tests"]["pearson"] for test in result["tests"].values()]
         verdicts = picked(tests, "statistic", "df", "pvalue")
         rows = [score + verdict for score, verdict in zip(scores, verdicts, strict=True)]
+        return rows, rows
+    if command == "empirical":
+        keys = ("lower", "upper", "cumulative", "cumulative_lower", "cumulative_upper")
+        rows = [list(map(float, row)) for row in zip(*(result[key] for key in keys), strict=True)]
         return rows, rows
     if command == "power":
         rows = picked(result["rows"], "n", "bins", "power", "noncentrality", "df")
