@@ -88,7 +88,7 @@ def test_a_comparison_tells_of_rounding_once():
 
 
 def test_a_comparison_does_not_advise_comparing():
-    overlapping = og.Intervals([0, 1, 4, 2], [2, 3, 7, 5])
+    overlapping = og.Intervals([0, 1, 4, 2], [2, 3, 7, 5], [1, 2, 1.5, 1])
     assert og.compare(overlapping, ["normal"]).untested["normal"].endswith("test applies")
 
 

@@ -104,7 +104,7 @@ def _habit(
     if not (rounding.given or tied or on_end):
         return None
     habit = rounding.habit(repeated(data.lower[exact], data.counts[exact]))
-    # Beside inspections, values that repeat with no one plain step are more likely set doses or dates.
+    # Beside inspections, values that repeat with no plain step are more likely set doses or dates.
     plain = habit is not None and habit.marks is not None and not habit.doubtful
     return habit if plain or rounding.given or not _inspected(data, model) else None
 
@@ -184,7 +184,7 @@ def _on_grid(units: Units, fitted: Model, names: tuple[str, ...], marks: Array |
 
 
 def _assumption(pattern: OneSided | Visits, units: Units) -> Note:
-    """What the p-value rests on. It is the same for every family, so that `compare` says it once."""
+    """What the p-value rests on. It names no family, so that `compare` says it once."""
     if isinstance(pattern, OneSided) and pattern.progressive:
         return Note(
             "The test compares the fit with the Kaplan-Meier estimate. Units were censored only at "

@@ -31,7 +31,7 @@ class Units(NamedTuple):
 
 
 def first_compared(entry: Array, counts: Array) -> float:
-    """The entry by which enough units are at risk, since one early failure sways all that follows."""
+    """The entry by which enough units are at risk; before it, one failure sways all the rest."""
     order, total = np.argsort(entry), counts.sum()
     enough = min(total / 4, max(10, total / 20))
     return float(entry[order][np.searchsorted(np.cumsum(counts[order]), enough)])
@@ -80,7 +80,7 @@ class OneSided:
 
     @classmethod
     def of(cls, units: Units, fitted: Model, names: tuple[str, ...]) -> "OneSided | None":
-        """None unless every row is exact or censored on the same side, with no end to its window."""
+        """None unless every row is exact or censored on one side, with no end to its window."""
         least, most = possible_range(fitted)
         exact = units.lower == units.upper
         if not exact.any() or (units.limit < most).any():

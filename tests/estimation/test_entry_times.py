@@ -124,15 +124,15 @@ def test_equal_windows_are_one_window():
     assert og.goodness_of_fit(listed, "weibull", null="asymptotic").truncated == (1, INF)
 
 
-def test_families_are_ranked_but_not_tested():
+def test_families_are_ranked_and_tested_without_classes():
     data = followed(LAW, 300)
-    with pytest.raises(og.InputError, match=r"own entry times.*use fit, or compare"):
-        og.goodness_of_fit(data, "weibull")
+    with pytest.raises(og.InputError, match=r"own entry times"):
+        og.goodness_of_fit(data, "weibull", statistic="likelihood_ratio")
     with pytest.raises(og.InputError, match=r"own entry times.*method mle"):
         og.fit(data, "weibull", method="pearson")
-    result = og.compare(data, ["exponential", "weibull"])
+    result = og.compare(data, ["exponential", "weibull"], simulations=99, rng=0)
     assert result.best.family == "weibull"
-    assert set(result.untested) == {"exponential", "weibull"}
+    assert result.tests["weibull"].pvalue > 0.05 > result.tests["exponential"].pvalue
 
 
 def test_a_missing_estimate_is_explained_within_the_windows():

@@ -53,9 +53,10 @@ def test_compare_ranks_by_likelihood_and_keeps_failures():
 
 
 def test_compare_fits_what_cannot_be_tested():
-    result = og.compare(og.Intervals([0, 1, 2, 4], [2, 3, 5, 9]), ["chi"], known={"chi": {"df": 3}})
+    weighted = og.Intervals([0, 1, 2, 4], [2, 3, 5, 9], [1, 0.5, 2, 1])
+    result = og.compare(weighted, ["chi"], known={"chi": {"df": 3}})
     assert result.best.params["df"] == 3
-    assert "overlap" in result.untested["chi"]
+    assert "not whole numbers" in result.untested["chi"]
 
 
 def test_commands(capsys):
