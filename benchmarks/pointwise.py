@@ -48,7 +48,8 @@ def right_truncated(x, rng):
 def inspected(x, attended, grid=GRID, entry=0.0):
     lower = np.where(attended & (grid < x[:, None]), grid, 0).max(axis=1)
     upper = np.where(attended & (grid >= x[:, None]), grid, np.inf).min(axis=1)
-    return og.Intervals(np.maximum(lower, entry), upper, truncated=(entry, np.inf))
+    seen = (lower > entry) | (upper < np.inf)
+    return og.Intervals(np.maximum(lower, entry), upper, seen * 1, truncated=(entry, np.inf))
 
 
 def once(x, rng, grid=GRID):

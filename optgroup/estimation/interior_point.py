@@ -21,8 +21,8 @@ TOLERANCE = 1e-6
 _LEAST_BARRIER = 1e-15
 # A window with less mass than this is on its way to having none.
 _VANISHING = 1e-8
-# The most steps with one barrier.
-_PATIENCE = 6
+# The most full steps with one barrier. Its weights follow the amounts, so it may never settle.
+_PATIENCE = 3
 _ITERATIONS, _GRADIENT_STEPS, _HALVINGS, _WARM_UP = 150, 400, 30, 8
 # The preconditioner is exact for ranges up to this long: in a batch, and for one problem.
 _NARROW_BAND, _WIDE_BAND = 6, 48
@@ -114,8 +114,7 @@ def maximize(problem: RangeLikelihood, start: Array) -> tuple[Array, Array]:
     for _ in range(_WARM_UP):
         gain, loss, _, _ = problem.derivatives(amounts)
         amounts = amounts * np.clip(gain / loss, 0.5, 2.0)
-    # The barriers of all the amounts together must weigh less than the likelihood.
-    barrier, slack = np.full((len(start), 1), min(1e-2, 0.3 / start.shape[1])), None
+    barrier, slack = np.full((len(start), 1), 1e-2), None
     waited = np.zeros(barrier.shape)
     for _ in range(_ITERATIONS):
         gain, loss, curvature, own = problem.derivatives(amounts)
@@ -134,7 +133,7 @@ def maximize(problem: RangeLikelihood, start: Array) -> tuple[Array, Array]:
         if (done := settled | ~np.isfinite(error) | problem.degenerate(amounts)).all():
             break
         onward = (error < np.maximum(10 * barrier, np.sqrt(barrier))) | (waited >= _PATIENCE)
-        waited = np.where(onward & (barrier > _LEAST_BARRIER), 0, waited + 1)
+        waited = np.where(onward & (barrier > _LEAST_BARRIER), 0, waited)
         shrink = np.maximum(np.where(onward, 0.05, 1.0), _LEAST_BARRIER / barrier)
         barrier, pull = np.maximum(barrier * shrink, _LEAST_BARRIER), pull * shrink
         slope = np.where(done, 0.0, gain - loss + pull)
@@ -142,6 +141,7 @@ def maximize(problem: RangeLikelihood, start: Array) -> tuple[Array, Array]:
         change = pull - slack - slack / amounts * step
         length = _line_search(problem, amounts, step, pull * amounts)
         amounts = amounts + length * step
+        waited = waited + (length > 0.9)
         slack = np.where(done, slack, slack + _longest(slack, change) * change)
     amounts = np.where(vanishing, 0.0, amounts)
     gain, loss, _, _ = problem.derivatives(amounts)
