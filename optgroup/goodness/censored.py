@@ -65,21 +65,23 @@ def censored_test(
     widened = _widened(data, exact, habit) if habit else data
     fitted = fit_or_raise(model, observe(widened, model))
     units = _units(widened, model)
-    rounded_limits = habit is not None and not _inspected(data, model)
 
     pattern: OneSided | Visits | None = None
-    if data.n <= _MOST_UNITS and not tied:
+    # A likelihood with a kink at every value is slow to refit, and the grid has few.
+    if data.n <= _MOST_UNITS and not tied and model.law.smooth:
         pattern = OneSided.of(units, fitted, names)
     if pattern is None:
         marks = None
-        if habit and rounded_limits:
-            units, marks = _between_marks(units, data.lower[exact], habit)
+        if habit:
+            units, marks = _between_marks(
+                units, exact[data.counts > 0], habit, _inspected(data, model)
+            )
         pattern = _on_grid(units, fitted, names, marks)
 
     count = min(simulations, max(simulations // (1 + pattern.size // _FULL_SIZE), _FEWEST))
     null = simulate_null(pattern, count, pattern.size, rng, executor)
     notes = [*data.notes, *([habit.note(advice=not rounding.given)] if habit else [])]
-    if rounded_limits and (data.lower < data.upper).any():
+    if habit and (data.lower < data.upper).any():
         notes.append("Limits of censoring are taken to be rounded as the values are.")
     notes.append(_assumption(pattern, units))
     if count < simulations:
@@ -131,43 +133,35 @@ def _units(data: Intervals, model: Model) -> Units:
     return Units(lower, upper, data.counts.astype(float), entry, limit).rows(data.counts > 0)
 
 
-def _between_marks(units: Units, values: Array, habit: Habit) -> tuple[Units, Array]:
+def _between_marks(
+    units: Units, exact: Array, habit: Habit, inspected: bool
+) -> tuple[Units, Array]:
     """Rows whose ends are edges of the cells of rounding, and those edges.
 
-    A time of censoring that was rounded too lies anywhere in its cell, so half of its units go to
+    A limit or a visit that was rounded too lies anywhere in its cell, so half of its units go to
     each edge, as in a life table. That will not do for the last cell, where all that remain may
-    leave at one time, and so the record ends before it.
+    leave at one time, and so the record ends before it; likewise for the first.
     """
+
+    def cell(x: Array, chosen: Array) -> Array:
+        edges = np.array([x, x])
+        edges[:, chosen] = habit.intervals(x[chosen])
+        return edges
+
     lower, upper, counts, entry, limit = units
-    edges = np.union1d(*habit.intervals(values))
-
-    def cell(x: Array, chosen: Array) -> tuple[Array, Array]:
-        below, above = x.copy(), x.copy()
-        below[chosen], above[chosen] = habit.intervals(x[chosen])
-        return below, above
-
-    least = entry.min()
-    late = entry > least
-    entry = np.minimum(cell(entry, late)[1], np.maximum(lower, entry))
-    right, left = (upper >= limit) & (lower > entry), (lower <= least) & (upper < limit)
-    left &= ~np.isin(upper, edges)
-    right &= ~np.isin(lower, edges) | (habit.rounding != "nearest")
-    (early, later), (under, over) = cell(lower, right), cell(upper, left)
-    halves = [
-        (np.maximum(a, entry), np.minimum(b, limit), counts / 2, entry, limit)
-        for a, b in ((early, over), (later, np.where(under > lower, under, over)))
-    ]
-    lower, upper, counts, entry, limit = map(np.concatenate, zip(*halves, strict=True))
-    if right.any() and (end := early[right].max()) >= habit.intervals(values)[0].max():
-        beyond = lower >= end
-        lower, upper = (
-            np.where(beyond, np.maximum(end, entry), lower),
-            np.where(beyond, limit, upper),
-        )
-    if left.any() and (end := over[left].min()) <= edges[1]:
-        below = upper <= end
-        lower, upper = np.where(below, entry, lower), np.where(below, end, upper)
-    units = Units(lower, upper, counts, entry, limit).rows(lower < upper)
+    right, left = ~exact & (lower > entry), ~exact & (upper < limit)
+    lowers, uppers = cell(lower, right), cell(upper, left)
+    if not inspected:
+        last, first = lowers[0, right].max(initial=-np.inf), uppers[1, left].min(initial=np.inf)
+        if last >= lower[exact].max():
+            lowers, uppers = np.minimum(lowers, last), np.where(lowers >= last, limit, uppers)
+        if first <= upper[exact].min():
+            lowers, uppers = np.where(uppers <= first, entry, lowers), np.maximum(uppers, first)
+    # A unit that left in the cell of its entry would not be in the data.
+    entry = np.minimum(cell(entry, entry > entry.min())[1], lower)
+    lowers, uppers = np.maximum(lowers, entry), np.minimum(uppers, limit)
+    halves = (np.tile(column, 2) for column in (counts / 2, entry, limit))
+    units = Units(lowers.ravel(), uppers.ravel(), *halves).rows((lowers < uppers).ravel())
     return units, np.unique([units.lower, units.upper, units.entry])
 
 
