@@ -1,5 +1,6 @@
 """`optgroup fit`."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import click
@@ -25,6 +26,41 @@ def _summary(fit: Fit, parts: list[ParameterIntervals | DerivedValue]) -> Summar
     return output.with_intervals(fit._summary(), parts, [Table(columns, rows)])
 
 
+def _emit_with_default_intervals(fit: Fit, seed: int) -> None:
+    """The fit's own table with the limits added, or with a note where there are none."""
+    summary = fit._summary()
+    if not fit.estimate:
+        output.emit(fit)
+        return
+    try:
+        intervals = fit.confint(rng=seed)
+    except (og.InputError, og.EstimationError) as error:
+        output.emit(replace(fit, notes=(*fit.notes, f"Limits are left out: {error}.")))
+        return
+    tables = [_with_limits(table, intervals, fit._state.batch) for table in summary.tables]
+    main = summary.main and _with_limits(summary.main, intervals, fit._state.batch)
+    summary = output.with_intervals(summary, [intervals], tables, main)
+    output.emit(fit, summary, output.nested({"confint": intervals}))
+
+
+def _with_limits(table: Table, intervals: ParameterIntervals, batch: bool) -> Table:
+    """A row is a parameter, or in a batch one of the first tables."""
+    if batch:
+        names = [f"{side} {name}" for name in intervals for side in ("lower", "upper")]
+        added = zip(*(side.tolist() for pair in intervals.values() for side in pair), strict=True)
+    else:
+        names = ["lower", "upper"]
+        added = zip(
+            *(
+                [side.get(row[0]) for row in table.rows]
+                for side in (intervals.lower, intervals.upper)
+            ),
+            strict=True,
+        )
+    rows = [(*row, *limits) for row, limits in zip(table.rows, added, strict=False)]
+    return Table((*table.columns, *names), rows, table.title)
+
+
 @click.command("fit", epilog=options.FILE_HELP)
 @click.argument("file")
 @options.family
@@ -38,7 +74,7 @@ def _summary(fit: Fit, parts: list[ParameterIntervals | DerivedValue]) -> Summar
 @click.option(
     "--interval",
     type=click.Choice(["auto", *INTERVAL_METHODS], case_sensitive=False),
-    help="Add confidence intervals by this method.  [default: auto, if an option needs them]",
+    help="The method of the confidence intervals.  [default: auto]",
 )
 @options.confidence
 @click.option(
@@ -97,7 +133,7 @@ def command(
         information=information,
     )
     if not (interval or quantile or mean or above or below or options.given("level")):
-        output.emit(result)
+        _emit_with_default_intervals(result, seed)
         return
     how: dict[str, Any] = {
         "level": level,

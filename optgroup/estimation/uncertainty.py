@@ -140,9 +140,10 @@ class DistributionEstimate(Estimate[Observations]):
         profiled = request.method in ("auto", "profile")
         if self.is_mle and not (profiled and self._exact_limits(targets, request.level)):
             notes = regularity_notes(self.model, self.data, self.coords, request.method)
-        found = super().interval(targets, request)
-        if request.method == "auto" and found.method == "calibrated" and len(self.point):
-            notes += ("The limits are calibrated, as the data are too few for Wald's.",)
+        if request.method == "auto" and self.choose("auto") == "calibrated":
+            found = self._calibrated_or_wald(targets, request)
+        else:
+            found = super().interval(targets, request)
         if targets.function and not self.batch:
             blanks = np.isnan(found.numbers[2, :, 0]) & np.isnan(found.numbers[3, :, 0])
             notes += tuple(
@@ -210,7 +211,17 @@ class DistributionEstimate(Estimate[Observations]):
     def _whole_counts(self) -> Array:
         return whole_counts(self.data)
 
-    @property
+    def _calibrated_or_wald(self, targets: Targets, request: Request) -> Inference:
+        """A user's family may fail far from the estimate, where only the calibration looks."""
+        try:
+            found = super().interval(targets, request)
+            note = "The limits are calibrated, as Wald's can miss their level with this few data."
+        except (EstimationError, InputError, np.linalg.LinAlgError) as error:
+            found = super().interval(targets, request._replace(method="wald"))
+            note = f"The limits are Wald's, and rough, as they could not be calibrated: {error}."
+        return found._replace(notes=(note, *found.notes))
+
+    @cached_property
     def _needs_calibration(self) -> bool:
         """Counts that are not whole may be shares, whose total is no sample size."""
         model, data = self.model, self.data

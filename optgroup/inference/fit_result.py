@@ -51,14 +51,15 @@ class FitResult(Result):
     ) -> ParameterIntervals:
         """Confidence intervals, as a mapping from each estimated parameter to (lower, upper).
 
-        `method` is "wald", "profile" or "bootstrap", which refits `simulations` data sets drawn
-        with `rng`, on `executor` if given. "auto" is Wald, unless the likelihood has kinks or a
-        standard error is lacking. The fit's class says what is particular to it.
+        `method` is "wald", "profile", "calibrated" (for small samples) or "bootstrap", which
+        refits `simulations` data sets drawn with `rng`, on `executor` if given. "auto" is Wald,
+        unless the likelihood has kinks or a standard error is lacking; for a distribution fitted
+        to few data, it is calibrated. The fit's class says what is particular to it.
 
         >>> import optgroup as og
         >>> fitted = og.fit([1.0, 2.0, 3.0, 6.0], "exponential")
-        >>> [round(limit, 3) for limit in fitted.confint()["scale"]]  # 3 exp(-+1.96 / 2)
-        [1.126, 7.993]
+        >>> [round(limit, 3) for limit in fitted.confint()["scale"]]  # 24 / chi-square(8)
+        [1.369, 11.011]
         """
         state = self._state
         request = as_request(level, method, simulations, rng, executor, state.methods)

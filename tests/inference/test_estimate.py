@@ -17,7 +17,7 @@ BATCHES = {
 def test_a_batch_has_wald_intervals_and_refuses_the_others(kind):
     fitted = BATCHES[kind]()
     assert fitted.confint().method == "wald"
-    for method in ("profile", "bootstrap"):
+    for method in ("profile", "bootstrap", "calibrated"):
         with pytest.raises(og.InputError, match="at a time"):
             fitted.confint(method=method)
 

@@ -188,6 +188,12 @@ class CountEstimate(Estimate[Counts]):
                 "a profile interval needs a maximum-likelihood fit with no systematic covariance",
                 "use wald or bootstrap",
             )
+        model = self.estimator.model
+        if method == "calibrated" and np.isfinite([model.lower, model.upper]).any():
+            raise InputError.of(
+                "a calibrated interval cannot allow for bounds on the parameters",
+                "use the method profile or bootstrap",
+            )
         return super().choose(method)
 
     def wald_limits(self, targets: Targets, errors: Array, level: float) -> Limits:
