@@ -5,7 +5,10 @@ from typing import Any
 import click
 
 import optgroup as og
+from optgroup.arrays import as_choice
 from optgroup.cli import options, output
+from optgroup.goodness.edf import EDF_STATISTICS
+from optgroup.goodness.statistics import STATISTICS
 
 
 def _boundaries(context: object, option: object, text: str) -> str | list[float] | None:
@@ -57,10 +60,10 @@ def _boundaries(context: object, option: object, text: str) -> str | list[float]
 @click.option("--level", default=0.05, show_default=True, help="The test's level.")
 @click.option(
     "--method",
-    type=click.Choice(["noncentral", "simulated"], case_sensitive=False),
-    default="noncentral",
+    type=click.Choice(["auto", "noncentral", "simulated"], case_sensitive=False),
+    default="auto",
     show_default=True,
-    help="How to compute the power.",
+    help="How to compute the power; auto simulates only a statistic with no noncentral law.",
 )
 @options.simulations(9999)
 @options.seed
@@ -83,7 +86,8 @@ def command(
         raise click.UsageError("give the alternative, with --against or --against-params")
     if estimate is None:
         options.refuse_unused("without --estimate", estimate_from=estimate_from)
-    if shared["method"] != "simulated":
+    by_distance = as_choice(shared["statistic"], STATISTICS, "statistic") in EDF_STATISTICS
+    if shared["method"] != "simulated" and not by_distance:
         options.refuse_simulation("without --method simulated")
     shared |= {"estimate": estimate or (), "estimate_from": estimate_from or "sample", "rng": seed}
     shared["against_params"] = against_params if against else None

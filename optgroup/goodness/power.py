@@ -27,6 +27,7 @@ from optgroup.estimation.observations import possible_range
 from optgroup.families import FamilyLike, Names, Params, describe
 from optgroup.goodness.alternative import Contrast, contrast_of
 from optgroup.goodness.classes import require_freedom
+from optgroup.goodness.edf import EDF_STATISTICS
 from optgroup.goodness.rejection import PlannedTest
 from optgroup.goodness.statistics import STATISTICS
 from optgroup.limits import MAX_BINS, MAX_SIMULATIONS
@@ -35,19 +36,19 @@ from optgroup.report import Result, Summary, Table, number
 
 @dataclass(frozen=True, eq=False)
 class PowerRow:
-    """One sample size and one grouping, which is "optimal", "equal" or "given".
+    """One sample size and one grouping, which is "optimal", "equal", "given" or "none".
 
     `params` is the member tested. `rough` marks a noncentral figure that is not to be trusted.
     `failed` counts the simulated samples that had no estimate.
     """
 
     n: int
-    bins: int
+    bins: int | None
     grouping: str
     power: float
     stderr: float | None
     noncentrality: float
-    df: int
+    df: int | None
     rough: bool
     failed: int
     boundaries: Array
@@ -118,11 +119,12 @@ class Power(Result):
         ]
         if not np.ndim(self.n):
             error = f" (standard error {number(self.stderr, 2)})" if self.simulations else ""
+            if self.bins:
+                facts.append(("Intervals", f"{self.bins}, {self.grouping}"))
+                facts.append(("Boundaries", ", ".join(number(point) for point in self.boundaries)))
+            if self.df is not None:
+                facts += [("Degrees of freedom", self.df), ("Noncentrality", self.noncentrality)]
             facts += [
-                ("Intervals", f"{self.bins}, {self.grouping}"),
-                ("Boundaries", ", ".join(number(point) for point in self.boundaries)),
-                ("Degrees of freedom", self.df),
-                ("Noncentrality", self.noncentrality),
                 ("Sample size", self.n),
                 ("Power", number(self.power, 4) + error + " (rough)" * self.rough),
             ]
@@ -137,8 +139,11 @@ class Power(Result):
 
     def _side_by_side(self) -> Table:
         sought = self.target is not None
+        if self.grouping == _UNGROUPED:
+            plain = [(row.n, round(row.power, 4), round(row.stderr or 0, 4)) for row in self.rows]
+            return Table(("n", "power", "stderr"), plain)
         keys = ("intervals",) if sought else ("n", "intervals")
-        lines: dict[tuple[int, ...], list[PowerRow]] = {}
+        lines: dict[tuple[Any, ...], list[PowerRow]] = {}
         for row in self.rows:
             lines.setdefault((row.bins,) if sought else (row.n, row.bins), []).append(row)
         fields = ["n"] if sought else ["power", "stderr"] if self.simulations else ["power"]
@@ -157,6 +162,9 @@ Bins = int | Iterable[int] | None
 # A kind of grouping and its number of intervals, with None for the default rule.
 Case = tuple[str, int | None]
 
+_UNGROUPED = "none"
+# Equally probable classes, in which Pearson's test gives a first guess at an EDF test's size.
+_GUESSING_BINS = 12
 _HEADLINE = ("n", "bins", "power", "stderr", "noncentrality", "df", "rough", "boundaries", "params")
 
 
@@ -176,6 +184,15 @@ class Study:
 
     def cases(self, bins: Bins, boundaries: str | ArrayLike) -> list[Case]:
         """The groupings asked for, followed by those to show beside them."""
+        if self.statistic in EDF_STATISTICS:
+            unset = bins is None and isinstance(boundaries, str) and boundaries == "optimal"
+            if unset and (self.contrast.from_sample or not self.contrast.model.free):
+                return [(_UNGROUPED, _GUESSING_BINS)]
+            if self.contrast.from_sample:
+                raise InputError(
+                    f"{self.statistic} takes a raw sample with no intervals; leave out bins and "
+                    "boundaries, or estimate from the counts to plan for a table"
+                )
         if not isinstance(boundaries, str):
             if bins is not None:
                 raise InputError("bins and boundaries both set the intervals; give only one")
@@ -210,7 +227,8 @@ class Study:
                     cumulative, remarks = optimal_cumulative(member, 1, bins)
                     self.notes += remarks
                 points = member.law.quantile(cumulative, 1 - cumulative, member.coords)
-            test = PlannedTest(contrast, self.statistic, self.level, points, cumulative)
+            exact = kind == _UNGROUPED
+            test = PlannedTest(contrast, self.statistic, self.level, points, cumulative, exact)
             if not self.simulations:
                 _require_limit(test)
             self._tests[kind, bins] = test
@@ -226,17 +244,18 @@ class Study:
             power = test.noncentral(n)
             # Far enough past the critical value, the shape of the law no longer matters.
             rough = (test.sparse(n) or test.distant) and test.noncentral(n // 3) < 0.999
+        limited = test.chi_square and self.contrast.has_limit
         return PowerRow(
             n=n,
-            bins=bins,
+            bins=None if test.exact else bins,
             grouping=kind,
             power=power,
             stderr=stderr,
-            noncentrality=n * test.unit_noncentrality if self.contrast.has_limit else np.nan,
-            df=test.df,
+            noncentrality=n * test.unit_noncentrality if limited else np.nan,
+            df=test.df if test.chi_square else None,
             rough=rough,
             failed=failed,
-            boundaries=read_only(test.boundaries),
+            boundaries=read_only(np.empty(0) if test.exact else test.boundaries),
             params=test.null_model.params,
         )
 
@@ -268,8 +287,11 @@ class Study:
             **{name: headline(name) for name in _HEADLINE},
             rows=tuple(rows),
             notes=tuple(dict.fromkeys([*self.notes, *self._cautions(rows)])),
-            _test=self.test(rows[0].grouping, rows[0].bins),
+            _test=self._test_of(rows[0]),
         )
+
+    def _test_of(self, row: PowerRow) -> PlannedTest:
+        return self.test(row.grouping, row.bins or _GUESSING_BINS)
 
     def why_no_power(self, test: PlannedTest) -> str:
         """Why a test with no noncentrality cannot see the alternative."""
@@ -281,10 +303,10 @@ class Study:
 
     def _cautions(self, rows: Sequence[PowerRow]) -> Iterable[str]:
         for row in rows:
-            test = self.test(row.grouping, row.bins)
+            test = self._test_of(row)
             if test.unit_noncentrality == 0:
                 yield f"The power is only the level where {self.why_no_power(test)}."
-            if self.simulations and (test.sparse(row.n) or test.irregular):
+            if self.simulations and test.chi_square and (test.sparse(row.n) or test.irregular):
                 yield "Where the limiting law does not hold, the null was simulated too."
             if row.rough:
                 cause = "expected counts are small"
@@ -350,7 +372,7 @@ def power(
     estimate_from: str = "sample",
     statistic: str = "pearson",
     level: float = 0.05,
-    method: str = "noncentral",
+    method: str = "auto",
     simulations: int = 9999,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -360,7 +382,8 @@ def power(
     `against` is a dict of other values for the same family, a frozen SciPy distribution, or any
     family with `against_params`. `boundaries` is "optimal", "equal" or the points themselves.
     Parameters in `estimate` are fitted to the raw "sample" or to the "counts". `method` is
-    "noncentral" or "simulated". `n` and `bins` may each be several.
+    "noncentral" or "simulated"; "auto" simulates only for the EDF statistics, which take exact
+    values unless intervals are asked for. `n` and `bins` may each be several.
 
     >>> round(power("weibull", {"shape": 1.1}, 1000, bins=3).power, 3)
     0.787
@@ -393,7 +416,7 @@ def sample_size(
     estimate_from: str = "sample",
     statistic: str = "pearson",
     level: float = 0.05,
-    method: str = "noncentral",
+    method: str = "auto",
     simulations: int = 9999,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -446,12 +469,16 @@ def _power_study(
     rng: Seed,
     executor: Executor | None,
 ) -> Study:
-    simulated = as_choice(method, ("noncentral", "simulated"), "method") == "simulated"
+    statistic = as_choice(statistic, STATISTICS, "statistic")
+    method = as_choice(method, ("auto", "noncentral", "simulated"), "method")
+    if method == "noncentral" and statistic in EDF_STATISTICS:
+        raise InputError(f"{statistic} has no noncentral law; use the method simulated")
+    simulated = method == "simulated" or statistic in EDF_STATISTICS
     simulations = as_whole(simulations, "simulations", 1, MAX_SIMULATIONS)
     generator = as_generator(rng)
     return Study(
         contrast,
-        as_choice(statistic, STATISTICS, "statistic"),
+        statistic,
         as_number(level, "level", 0, 1),
         simulations if simulated else 0,
         int(generator.integers(2**63)) if simulated else 0,

@@ -1,7 +1,7 @@
 """How often one test, with its intervals chosen, rejects under an alternative."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from optgroup.estimation.irregular import irregular
 from optgroup.estimation.observations import Recording
 from optgroup.families import Model
 from optgroup.goodness.alternative import Contrast
+from optgroup.goodness.edf import EDF_STATISTICS
 from optgroup.goodness.procedure import Experiment, Outcome, Procedure
 from optgroup.goodness.statistics import (
     CORRECTED,
@@ -36,13 +37,22 @@ _MOST_VALUES = 2e9
 
 @dataclass(frozen=True, eq=False)
 class PlannedTest:
-    """With `cumulative`, the boundaries follow the fit of each raw sample."""
+    """With `cumulative`, the boundaries follow the fit of each raw sample.
+
+    An EDF statistic reads `exact` values, or else the counts. It has no noncentral law, so the
+    limiting figures are then Pearson's at these boundaries, and serve only to start a search.
+    """
 
     contrast: Contrast
     statistic: str
     level: float
     boundaries: Array
     cumulative: Array | None
+    exact: bool = False
+
+    @property
+    def chi_square(self) -> bool:
+        return self.statistic not in EDF_STATISTICS
 
     @cached_property
     def null_model(self) -> Model:
@@ -55,10 +65,17 @@ class PlannedTest:
     def _procedure(self) -> Procedure:
         model, raw = self.contrast.model, self.contrast.from_sample
         edges, cumulative = with_ends(self.boundaries), self.cumulative if raw else None
-        estimator = MaximumLikelihood(model)
+        names = (self.statistic if self.chi_square else "pearson",)
         return Procedure(
-            model, "mle", estimator, (self.statistic,), edges, Recording(), cumulative, raw
+            model, "mle", MaximumLikelihood(model), names, edges, Recording(), cumulative, raw
         )
+
+    @cached_property
+    def _simulated_procedure(self) -> Procedure:
+        procedure = replace(self._procedure, names=(self.statistic,))
+        if not self.exact:
+            return procedure
+        return replace(procedure, edges=with_ends(np.empty(0)), cumulative=None, needs_values=True)
 
     @cached_property
     def _exemplary(self) -> Outcome:
@@ -86,7 +103,7 @@ class PlannedTest:
         restores = self.statistic == "nikulin" and self.contrast.from_sample
         losses = self._procedure.losses(self._exemplary)[0] if restores else np.empty(0)
         rank = len(self.contrast.model.free)
-        return degrees_of_freedom(self.statistic, len(self.boundaries) + 1, rank, losses)
+        return degrees_of_freedom(self._procedure.names[0], len(self.boundaries) + 1, rank, losses)
 
     @cached_property
     def unit_noncentrality(self) -> float:
@@ -111,7 +128,8 @@ class PlannedTest:
         )
 
     def sparse(self, n: int) -> bool:
-        return too_sparse(self.statistic, n * self._exemplary.classes.probability[:, 0], self.df)
+        expected = n * self._exemplary.classes.probability[:, 0]
+        return self.chi_square and too_sparse(self.statistic, expected, self.df)
 
     @property
     def distant(self) -> bool:
@@ -143,7 +161,7 @@ class PlannedTest:
         """The share rejected, its standard error, and the replicates that had no estimate."""
         rng = np.random.default_rng(seed)
         drawn = self._draw(self.contrast.truth, n, simulations, rng, executor)
-        if not (self.sparse(n) or self.irregular):
+        if self.chi_square and not (self.sparse(n) or self.irregular):
             power, spread = float((drawn > self.critical_value).mean()), 0.0
         else:
             if self.level * (simulations + 1) < 1:
@@ -173,11 +191,12 @@ class PlannedTest:
         rng: np.random.Generator,
         executor: Executor | None,
     ) -> Array:
-        experiment = Experiment(self._procedure, truth, n, self.null_model.coords[:, None])
+        start = self.null_model.coords[:, None]
+        experiment = Experiment(self._simulated_procedure, truth, n, start)
         if experiment.values_drawn * simulations > _MOST_VALUES:
             raise InputError(
                 f"{simulations:,} samples of {n:,} values are too many to simulate; ask for fewer "
-                "simulations, or use the noncentral law, which is good for large samples"
+                "simulations, or use a chi-square statistic and its noncentral law"
             )
         drawn = simulate_null(
             experiment,

@@ -16,13 +16,14 @@ _GROUPINGS = {
     "optimal": "optimal intervals",
     "equal": "equal probabilities",
     "given": "given intervals",
+    "none": "exact values",
 }
 _LABELS = {"n": "Sample size", "bins": "Number of intervals", "power": "Power"}
 
 
 def draw_power(result: Power, ax: Axes) -> None:
     rows = result.rows
-    sizes, counts = sorted({row.n for row in rows}), sorted({row.bins for row in rows})
+    sizes, counts = sorted({row.n for row in rows}), sorted({row.bins for row in rows if row.bins})
     x, y, crowded = "n", "power", False
     if len(rows) == 1:
         key = _curve_through(ax, result)
@@ -31,8 +32,7 @@ def draw_power(result: Power, ax: Axes) -> None:
         key = _by_grouping(ax, rows, x, y)
     elif len({row.grouping for row in rows}) == 1:
         # One case, whose number of intervals may follow n by the default rule.
-        span = f"{counts[0]}" + f" to {counts[-1]}" * (len(counts) > 1)
-        key = [(_series(ax, rows, x, y, 0, "-"), f"{span} {_GROUPINGS[result.grouping]}")]
+        key = [(_series(ax, rows, x, y, 0, "-"), _grouping_text(result.grouping, counts))]
     elif len(sizes) == 1:
         x = "bins"
         key = _by_grouping(ax, rows, x, y)
@@ -62,6 +62,11 @@ def draw_power(result: Power, ax: Axes) -> None:
         y_label += f" at n = {sizes[0]}"
     y_label += " (simulated, ± 2 standard errors)" * bool(result.simulations and y == "power")
     style.finish(ax, title, _LABELS[x], y_label, key, across=crowded)
+
+
+def _grouping_text(grouping: str, counts: list[int]) -> str:
+    span = " to ".join(map(str, dict.fromkeys(counts[:1] + counts[-1:])))
+    return f"{span} {_GROUPINGS[grouping]}".strip()
 
 
 def _series(ax: Axes, rows: Sequence[PowerRow], x: str, y: str, index: int, dashes: str) -> Line2D:
@@ -107,7 +112,7 @@ def _curve_through(ax: Axes, result: Power) -> style.Key:
     sizes = np.unique(np.linspace(1, 2.5 * row.n, 120).round().astype(int))
     sizes = np.union1d(sizes[sizes > len(result.estimate)], [row.n])
     test = result._test
-    if test.contrast.has_limit and not test.irregular:
+    if test.chi_square and test.contrast.has_limit and not test.irregular:
         curve = style.line(ax, sizes, [test.noncentral(int(n)) for n in sizes], "curve")
         name = f"{row.bins} {_GROUPINGS[row.grouping]}"
         key.append((curve, name + ", by the noncentral law" * bool(result.simulations)))
