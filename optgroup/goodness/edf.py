@@ -42,10 +42,15 @@ def exact_statistic(
         unseen = np.log1p(-below) + below + np.log1p(-above) + above
         return size * (unseen - 1) - 2 * (middles @ log_cdf + (1 - middles) @ log_sf)
     gaps = cdf - middles[:, None]
-    if name == "cramer_von_mises":
-        return (gaps**2).sum(axis=0) + 1 / (12 * size) - size * (below**3 + above**3) / 3
     if seen is None:
+        if name == "cramer_von_mises":
+            return (gaps**2).sum(axis=0) + 1 / (12 * size)
         return np.abs(gaps).max(axis=0) + 0.5 / size
+    if name == "cramer_von_mises":
+        # Step by step, as the short formula cancels to nothing under heavy censoring.
+        top = np.where(seen.right[-1], cdf[-1], 1 - above)
+        ends, levels = np.vstack([below, cdf, top]), np.arange(size + 1)[:, None] / size
+        return size / 3 * ((ends[1:] - levels) ** 3 - (ends[:-1] - levels) ** 3).sum(axis=0)
     over, under = np.where(seen.left, -1.0, gaps), np.where(seen.right, -1.0, -gaps)
     return np.maximum(over, under).max(axis=0) + 0.5 / size
 

@@ -176,7 +176,7 @@ def _between_recorded(
     if np.ptp(span) < _MOST_EDGES:
         points = grid.value(np.arange(span.min() - 1, span.max() + 1) + 0.5)
     else:
-        points = np.ravel(grid.ends(recording.quantiles(law, coords, FINE[:, None])[:, 0]))
+        points = grid.between(recording.quantiles(law, coords, FINE[:, None])[:, 0])
     least, most = recording.window or possible_range(fitted)
     points = np.unique(points.clip(*recording.limits))
     return points[(points > least) & (points < most)]

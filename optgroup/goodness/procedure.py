@@ -118,10 +118,10 @@ class Procedure:
         return np.where(outcome.found, [one(name) for name in self.names], np.nan)
 
     def pinned(self, coords: Array) -> Array:
-        """Whether the fit puts each end of the support on an extreme value; two booleans."""
+        """Whether the fit puts each end of the support on an extreme value; (2, batch)."""
         if self.model.law.fixed_support or not self.model.free:
-            return np.zeros(2, dtype=bool)
-        return np.asarray(jumps(self.model, coords).any(axis=1))
+            return np.zeros((2, coords.shape[1]), dtype=bool)
+        return jumps(self.model, coords)
 
     def _distances(self, outcome: Outcome) -> dict[str, Array]:
         """The EDF statistics among those named."""
@@ -137,16 +137,16 @@ class Procedure:
             ordered = np.clip(ordered, *self.recording.limits)
         cdf, sf = self._tails(ordered, coords := self._conventional(coords, len(ordered)))
         found = {name: edf.exact_statistic(name, cdf, sf, seen) for name in names}
-        if "anderson_darling" in found:
-            # An extreme value that fixes an end has a tail of 0, and says nothing more.
-            first, last = self.pinned(coords).tolist()
-            if first or last or np.isinf(found["anderson_darling"]).any():
-                inner = slice(int(first), len(ordered) - last)
-                law, whole = self.model.law, self.recording.window is None
-                logs = law.log_tails(ordered[inner], coords) if whole else None
-                found["anderson_darling"] = edf.exact_statistic(
-                    "anderson_darling", cdf[inner], sf[inner], seen, logs
-                )
+        if (squares := found.get("anderson_darling")) is None:
+            return found
+        # An extreme value that fixes an end has a tail of 0, and says nothing more.
+        first, last = self.pinned(coords)
+        redone = first | last | np.isinf(squares)
+        for start, cut in set(zip(first[redone].tolist(), last[redone].tolist(), strict=True)):
+            inner, whole = slice(int(start), len(ordered) - cut), self.recording.window is None
+            logs = self.model.law.log_tails(ordered[inner], coords) if whole else None
+            again = edf.exact_statistic("anderson_darling", cdf[inner], sf[inner], seen, logs)
+            np.copyto(squares, again, where=(first == start) & (last == cut))
         return found
 
     def _conventional(self, coords: Array, size: int) -> Array:
@@ -174,7 +174,7 @@ class Procedure:
 
 def _tally(values: Sample, boundaries: Array) -> Array:
     """As `tally_columns`, and quick for no boundaries or for many that the batch shares."""
-    if not isinstance(values, np.ndarray) or 1 < boundaries.shape[1] or 1 == values.shape[1]:
+    if not isinstance(values, np.ndarray) or boundaries.shape[1] > 1 or values.shape[1] == 1:
         return tally_columns(values, boundaries)
     classes, batch = len(boundaries) + 1, values.shape[1]
     if classes == 1:

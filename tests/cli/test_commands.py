@@ -92,6 +92,7 @@ def test_truncation_shifts_the_memoryless_law(run, data, scale):
 def test_test_gives_the_five_statistics_of_example_4(run):
     result = run("test - --family exponential --known scale=1 --format json", EXAMPLE_4)
     statistics = {name: test["statistic"] for name, test in result["tests"].items()}
+    assert statistics.popitem()[0] == "anderson_darling"
     # Recomputed with SciPy at the unrounded boundaries.
     assert statistics == pytest.approx(
         {

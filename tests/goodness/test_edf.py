@@ -11,6 +11,10 @@ from scipy import integrate, stats
 import optgroup as og
 from optgroup.cli import main
 from optgroup.data.lazy import Chunks
+from optgroup.estimation.estimators import MaximumLikelihood
+from optgroup.estimation.observations import Recording
+from optgroup.families import fitting_model
+from optgroup.goodness.procedure import Procedure
 
 NAMES = ("anderson_darling", "cramer_von_mises", "kolmogorov")
 STANDARD = {"loc": 0, "scale": 1}
@@ -154,6 +158,19 @@ def test_uniform_ends_leave_anderson_darling_finite():
         n_mc_samples=1,
     )
     assert run(x, "uniform").statistic == pytest.approx(inner.statistic)
+
+
+def test_a_replicate_is_measured_as_if_it_were_alone():
+    # Only the first sample's fit puts an end on an extreme value.
+    samples = np.array([[0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.9], [0, 0.4, 0.47, 0.5, 0.52, 0.61, 1]])
+    model, edges = fitting_model("triangular", None), np.array([-np.inf, np.inf])
+    procedure = Procedure(model, "mle", MaximumLikelihood(model), NAMES, edges, Recording())
+    with np.errstate(all="ignore"):
+        outcome = procedure.on_samples(samples.T)
+        assert procedure.pinned(outcome.coords)[0].tolist() == [True, False]
+        together = procedure.statistics(outcome).T
+    alone = [statistics(run(x, "triangular", resolution=None)) for x in samples]
+    assert together == pytest.approx(np.array(alone))
 
 
 def test_a_far_outlier_is_measured_and_a_rounded_zero_is_not_one():
