@@ -119,8 +119,9 @@ class Paper(NamedTuple):
 
     def between(self, shares: Array, count: int) -> Array:
         """Probabilities from one to the other, spread over both the sheet and their logits."""
-        even = self.probability(np.linspace(*self.height(shares), count))
-        logits = special.logit(even) + np.linspace(*special.logit(shares), count)
+        (low, high), (first, last) = self.height(shares), special.logit(shares)
+        even = self.probability(np.linspace(low, high, count))
+        logits = special.logit(even) + np.linspace(first, last, count)
         return np.asarray(special.expit(logits / 2))
 
     def rule(self, ax: Axes, ends: Array, shares: Array) -> None:

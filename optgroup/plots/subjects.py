@@ -117,7 +117,7 @@ def _with_observations(subject: Subject, test: GoodnessOfFit) -> Subject:
         return _as_fitted("", same, subject.fits)._replace(title=subject.title)
     if classed:
         return subject
-    if data is None:
+    if not isinstance(data, Grouped | Intervals):
         raise InputError("this test of a sample in chunks keeps no values; draw the result of fit")
     given = of_table(data) if isinstance(data, Grouped) else of_intervals(data)
     return subject._replace(rows=given.rows, classes=given.classes)
