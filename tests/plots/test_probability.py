@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import optgroup as og
+from optgroup.arrays import quiet
 from optgroup.cli import main
 from optgroup.data.lazy import Chunks
 from optgroup.plots import probability, subjects
@@ -174,6 +175,7 @@ def test_a_comparison_is_drawn_on_the_paper_of_the_best(paper):
         assert_allclose(percent, 100 * fit.distribution.cdf(x), rtol=1e-6)
 
 
+@quiet
 def test_two_shapes_are_both_straight_on_one_sheet():
     fits = [og.fit(SAMPLE, "weibull"), og.fit(SAMPLE**2, "weibull")]
     members = [subjects.member_of(fit) for fit in fits]
