@@ -215,7 +215,7 @@ class DistributionEstimate(Estimate[Observations]):
         """A user's family may fail far from the estimate, where only the calibration looks."""
         try:
             found = super().interval(targets, request)
-            note = "The limits are calibrated, as Wald's can miss their level with this few data."
+            note = "The limits are calibrated, as Wald's can miss their level with so few data."
         except (EstimationError, InputError, np.linalg.LinAlgError) as error:
             found = super().interval(targets, request._replace(method="wald"))
             note = f"The limits are Wald's, and rough, as they could not be calibrated: {error}."

@@ -36,16 +36,16 @@ def deviance_at(loglik, bounds, best):
 def test_wald_for_the_normal_follows_the_algebra():
     fitted, m, s = og.fit(X, "normal"), X.mean(), X.std()
     sides = np.array([-Z, Z])
-    assert_allclose(fitted.confint()["loc"], m + sides * s / N**0.5)
-    assert_allclose(fitted.confint()["scale"], s * np.exp(sides / (2 * N) ** 0.5))
-    assert_allclose(ends(fitted.mean()), m + sides * s / N**0.5)
+    assert_allclose(fitted.confint(method="wald")["loc"], m + sides * s / N**0.5)
+    assert_allclose(fitted.confint(method="wald")["scale"], s * np.exp(sides / (2 * N) ** 0.5))
+    assert_allclose(ends(fitted.mean(method="wald")), m + sides * s / N**0.5)
     z = stats.norm.ppf([0.1, 0.9])
-    quantiles = fitted.quantile([0.1, 0.9])
+    quantiles = fitted.quantile([0.1, 0.9], method="wald")
     assert_allclose(quantiles.estimate, m + s * z)
     assert_allclose(quantiles.stderr, s * np.sqrt((1 + z**2 / 2) / N))
     t = (5 - m) / s
     p, error = stats.norm.sf(t), stats.norm.pdf(t) * np.sqrt((1 + t**2 / 2) / N)
-    tail = fitted.probability(5)
+    tail = fitted.probability(5, method="wald")
     assert_allclose([float(tail), tail.stderr], [p, error])
     assert_allclose(ends(tail), special.expit(special.logit(p) + sides * error / (p * (1 - p))))
 
@@ -171,20 +171,25 @@ def test_each_estimator_is_resampled_by_itself(method):
 def test_a_batch_equals_its_tables_one_at_a_time():
     counts = np.array([COUNTS, [9, 0, 0, 0, 0], COUNTS[::-1]])
     batch, last = (og.fit(og.Grouped(c, EDGES), "gamma") for c in (counts, counts[2]))
-    assert_allclose(np.array(batch.confint()["shape"])[:, 2], last.confint()["shape"], rtol=1e-6)
-    assert_allclose(batch.quantile([0.1, 0.5]).upper[2], last.quantile([0.1, 0.5]).upper, 1e-6)
-    assert_allclose(batch.mean().lower[2], last.mean().lower, rtol=1e-6)
+    assert_allclose(
+        np.array(batch.confint()["shape"])[:, 2], last.confint(method="wald")["shape"], rtol=1e-6
+    )
+    assert_allclose(
+        batch.quantile([0.1, 0.5]).upper[2], last.quantile([0.1, 0.5], method="wald").upper, 1e-6
+    )
+    assert_allclose(batch.mean().lower[2], last.mean(method="wald").lower, rtol=1e-6)
     assert np.isnan(batch.probability(1, 2).lower[1])
 
 
 def test_notes_on_open_classes():
     fitted = og.fit(TABLE, "exponential")
-    assert not fitted.quantile(0.5).notes + fitted.probability(4).notes
-    assert "open class above 5" in fitted.quantile(0.99).notes[0]
-    assert "starts in the open class" in fitted.probability(7).notes[0]
+    assert not fitted.quantile(0.5, method="wald").notes
+    assert not fitted.probability(4, method="wald").notes
+    assert "open class above 5" in fitted.quantile(0.99).notes[-1]
+    assert "starts in the open class" in fitted.probability(7).notes[-1]
     scale = fitted.params["scale"]
-    assert f"{9 / 70 * (5 + scale) / scale:.0%} of the mean" in fitted.mean().notes[0]
-    assert not og.fit(X, "exponential").quantile(0.9999).notes
+    assert f"{9 / 70 * (5 + scale) / scale:.0%} of the mean" in fitted.mean().notes[-1]
+    assert not og.fit(X, "exponential").quantile(0.9999, method="wald").notes
 
 
 @pytest.mark.parametrize("method", ["wald", "profile", "bootstrap"])

@@ -188,13 +188,13 @@ class CountEstimate(Estimate[Counts]):
                 "a profile interval needs a maximum-likelihood fit with no systematic covariance",
                 "use wald or bootstrap",
             )
-        model = self.estimator.model
-        if method == "calibrated" and np.isfinite([model.lower, model.upper]).any():
+        model, chosen = self.estimator.model, super().choose(method)
+        if chosen == "calibrated" and np.isfinite([model.lower, model.upper]).any():
             raise InputError.of(
                 "a calibrated interval cannot allow for bounds on the parameters",
                 "use the method profile or bootstrap",
             )
-        return super().choose(method)
+        return chosen
 
     def wald_limits(self, targets: Targets, errors: Array, level: float) -> Limits:
         model = self.estimator.model
