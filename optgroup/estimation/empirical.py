@@ -245,8 +245,9 @@ def _design(rows: Intervals, cells: Innermost) -> tuple[str, str | None, list[st
         note = f"The limits take the {count} distinct ends as a grid that was fixed in advance."
         return "turnbull", "information", [note]
     note = (
-        f"There are no limits: the rows have {count:,} distinct ends, too many for a fixed grid, "
-        "and the estimate's error is then not known to be normal. A fitted family has limits."
+        f"There are no limits: {count:,} distinct ends in {rows.n:,.10g} observations are too many "
+        "for a fixed grid, and the estimate's error is then not known to be normal. A fitted "
+        "family has limits."
     )
     return "turnbull", None, [note]
 
