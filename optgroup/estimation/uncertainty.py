@@ -17,7 +17,7 @@ from optgroup.estimation.calibration import (
     nearby_data,
 )
 from optgroup.estimation.estimators import Estimator, MaximumLikelihood
-from optgroup.estimation.irregular import regularity_notes, uniform_limits
+from optgroup.estimation.irregular import moving_ends, regularity_notes, uniform_limits
 from optgroup.estimation.likelihood import Likelihood
 from optgroup.estimation.observations import LazyObservations, Observations, of_sample
 from optgroup.families import Model
@@ -227,7 +227,7 @@ class DistributionEstimate(Estimate[Observations]):
         model, data = self.model, self.data
         if self.batch or isinstance(data, LazyObservations) or not model.free:
             return False
-        if not (self.is_mle and self.has_errors and model.law.fixed_support):
+        if not (self.is_mle and self.has_errors) or moving_ends(model, self.coords).any():
             return False
         if data.weights.sum() >= _ENOUGH_FOR_WALD or (data.occupied()[2] % 1).any():
             return False

@@ -144,15 +144,19 @@ class CalibratedProfile:
         aim, point = wanted.copy(), self.best[:, members]
         below, above = np.full(len(aim), -np.inf), np.full(len(aim), np.inf)
         last_aim, last_excess = np.zeros(len(aim)), -wanted
-        limit, least = np.where(error == 0, origin, np.nan), np.full(len(aim), _ACCEPTED)
+        # A target far from zero is rounded coarsely, and a numerical gradient magnifies that.
+        rounding = np.spacing(np.abs(origin)) / (error * differences.RELATIVE_STEP)
+        tolerance = _TOLERANCE + 4 * rounding / np.sqrt(self.size[members])
+        limit, least = np.where(error == 0, origin, np.nan), np.clip(tolerance, _ACCEPTED, 0.02)
         going = np.flatnonzero((error > 0) & np.isfinite(origin + error))
         for _ in range(_MAX_STEPS):
             if not going.size:
                 break
             now, low, high, unit = aim[going], below[going], above[going], error[going]
             slack = unit * np.maximum(1, np.abs(now) / 8) / 8
+            value, close = origin[going] + now * unit, tolerance[going]
             reached, deviate = self._follow(
-                which[going], members[going], origin[going] + now * unit, slack, point[:, going]
+                which[going], members[going], value, slack, close, point[:, going]
             )
             excess = -deviate - wanted[going]
             found, closer = np.isfinite(excess), np.abs(excess) < least[going]
@@ -170,7 +174,7 @@ class CalibratedProfile:
             last_aim[kept], last_excess[kept] = now[found], excess[found]
             point[:, kept] = reached[:, found]
             narrow = high - low < np.where(found, 1e-7, 1e-2) * stride
-            going = going[~((np.abs(excess) < _TOLERANCE) | narrow | (stride > 1e4))]
+            going = going[~((np.abs(excess) < close) | narrow | (stride > 1e4))]
         lower, upper = limit.reshape(2, *centre.shape)
         crossed = lower > upper
         return Limits(np.where(crossed, np.nan, lower), np.where(crossed, np.nan, upper))
@@ -180,17 +184,18 @@ class CalibratedProfile:
         return self.problem.evaluate(self.best, np.arange(self.best.shape[1])).value
 
     def _follow(
-        self, which: Array, members: Array, aim: Array, slack: Array, start: Array
+        self, which: Array, members: Array, aim: Array, slack: Array, tolerance: Array, start: Array
     ) -> tuple[Array, Array]:
         """Points of the profile near these aims, and their deviates."""
         problem, targets, size = self.problem, self.targets, self.size[members]
-        stiffness, negligible = 1 / (size * slack**2), _TOLERANCE**2 / size
+        stiffness, negligible = 1 / (size * slack**2), tolerance**2 / size
         pulled = Pulled(problem, targets, which, aim, stiffness, negligible, members)
         solution = minimize(pulled, start, scoring_steps=4)
         settled = (solution.status <= Status.STALLED) & np.isfinite(solution.point).all(axis=0)
         point = np.where(settled, solution.point, start)
         found, units = problem.evaluate(point, members), problem.units(point, members)
         side = np.sign(targets.at(self.best[:, members], which) - targets.at(point, which))
+        noise = np.spacing(np.abs(point)) / (units * differences.RELATIVE_STEP)
         at = ProfilePoints(
             point=point,
             members=members,
@@ -198,7 +203,7 @@ class CalibratedProfile:
             slope=targets.gradient(point, which, units),
             gradient=size * found.gradient,
             hessian=size * objective_hessian(problem, point, members),
-            steps=_HESSIAN_STEP * units,
+            steps=np.maximum(_HESSIAN_STEP, np.cbrt(noise.max(axis=0))) * units,
         )
         information = at.nuisance_information(
             (lambda moved: targets.gradient(moved, which, units)) if targets.function else None

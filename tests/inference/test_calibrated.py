@@ -34,6 +34,11 @@ def test_a_normal_sample_gets_the_exact_intervals(n, unit):
     assert fitted.probability(upper=b10.lower).upper == pytest.approx(0.1, rel=1e-4)
 
 
+def test_a_quantile_follows_a_large_shift():
+    near, far = (og.fit(LIVES[::10] + shift, "normal").quantile(0.1) for shift in (0, 1e9))
+    assert (far.lower - 1e9, far.upper - 1e9) == pytest.approx((near.lower, near.upper), abs=0.02)
+
+
 @pytest.mark.parametrize("failures", [1, 10])
 def test_a_test_stopped_at_a_failure_gets_the_chi_square_interval(failures):
     limit = LIVES[failures - 1]
