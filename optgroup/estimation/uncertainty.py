@@ -144,6 +144,11 @@ class DistributionEstimate(Estimate[Observations]):
             found = self._calibrated_or_wald(targets, request)
         else:
             found = super().interval(targets, request)
+            if request.method == "auto" and found.method == "wald" and self._needs_calibration:
+                notes += (
+                    "Wald's limits can miss their level with so few data; the method calibrated "
+                    "corrects for that, but is slow for this family.",
+                )
         if targets.function and not self.batch:
             blanks = np.isnan(found.numbers[2, :, 0]) & np.isnan(found.numbers[3, :, 0])
             notes += tuple(
@@ -158,7 +163,8 @@ class DistributionEstimate(Estimate[Observations]):
         if method == "auto" and self.is_mle and self._kinked_in_memory:
             return "profile"
         if method == "auto" and self._needs_calibration:
-            return "calibrated"
+            # Numerical derivatives in three or more parameters are too slow for a default.
+            return "wald" if self.model.law.black_box and len(self.point) > 2 else "calibrated"
         chosen = super().choose(method)
         if chosen == "calibrated" and isinstance(self.data, LazyObservations):
             raise cannot_be_lazy("a calibrated interval", "use the method wald")

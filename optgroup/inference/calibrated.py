@@ -20,6 +20,8 @@ from optgroup.inference.profile import Pulled
 from optgroup.solver import Problem, Status, minimize
 
 _MAX_STEPS = 30
+# Points with no deviate, which are slow to reach, after which a limit is given up.
+_MAX_FAILURES = 4
 # In the normal deviate: where a search ends, and what is accepted if rounding ends it first.
 _TOLERANCE, _ACCEPTED = 1e-6, 1e-3
 _HESSIAN_STEP = 1e-3
@@ -149,6 +151,7 @@ class CalibratedProfile:
         tolerance = _TOLERANCE + 4 * rounding / np.sqrt(self.size[members])
         limit, least = np.where(error == 0, origin, np.nan), np.clip(tolerance, _ACCEPTED, 0.02)
         going = np.flatnonzero((error > 0) & np.isfinite(origin + error))
+        failures = np.zeros(len(aim), int)
         for _ in range(_MAX_STEPS):
             if not going.size:
                 break
@@ -173,8 +176,9 @@ class CalibratedProfile:
             below[going], above[going], kept = low, high, going[found]
             last_aim[kept], last_excess[kept] = now[found], excess[found]
             point[:, kept] = reached[:, found]
-            narrow = high - low < np.where(found, 1e-7, 1e-2) * stride
-            going = going[~((np.abs(excess) < close) | narrow | (stride > 1e4))]
+            failures[going] += ~found
+            stuck = (high - low < 1e-7 * stride) | (failures[going] == _MAX_FAILURES)
+            going = going[~((np.abs(excess) < close) | stuck | (stride > 1e4))]
         lower, upper = limit.reshape(2, *centre.shape)
         crossed = lower > upper
         return Limits(np.where(crossed, np.nan, lower), np.where(crossed, np.nan, upper))

@@ -112,6 +112,12 @@ def test_auto_counts_failures_and_not_units():
     assert og.fit(shares, "weibull").confint().method == "wald"
 
 
+def test_auto_says_so_where_calibration_would_be_slow():
+    found = og.fit(LIVES, stats.skewnorm).confint()
+    assert found.method == "wald"
+    assert "calibrated" in found.notes[0]
+
+
 @pytest.mark.parametrize(
     ("fitted", "remedy"),
     [
