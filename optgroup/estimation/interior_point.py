@@ -19,8 +19,9 @@ from optgroup.arrays import Array
 # The optimality conditions hold to this share of the slope, once negligible amounts are set to 0.
 TOLERANCE = 1e-6
 _LEAST_BARRIER = 1e-15
-# A window with less mass than this is on its way to having none.
-_VANISHING = 1e-8
+# A window with less mass than this is on its way to having none. Near 1e-8, rounding errors
+# would stop it on the way.
+_VANISHING = 1e-6
 # The most full steps with one barrier. Its weights follow the amounts, so it may never settle.
 _PATIENCE = 3
 _ITERATIONS, _GRADIENT_STEPS, _HALVINGS, _WARM_UP = 150, 400, 30, 8
@@ -95,6 +96,13 @@ class RangeLikelihood:
             return np.zeros((len(amounts), 1), bool)
         return ((self.weights < 0) & (self._totals(amounts) < _VANISHING)).any(1, keepdims=True)
 
+    def steady(self, amounts: Array, previous: Array) -> Array:
+        """Whether the windows keep their masses. The slope is small too while one drains away."""
+        if self.hazards:
+            return np.ones((len(amounts), 1), bool)
+        change = np.abs(self._totals(amounts) / self._totals(previous) - 1)
+        return ((self.weights >= 0) | (change < 1e-3)).all(axis=1, keepdims=True)
+
     def derivatives(self, amounts: Array) -> tuple[Array, Array, Array, Array]:
         """The slope as a gain less a loss, and the curvatures of the ranges and of the singles."""
         slope, curvature = self._derivatives(self._totals(amounts), self.weights)
@@ -110,7 +118,7 @@ def maximize(problem: RangeLikelihood, start: Array) -> tuple[Array, Array]:
 
     Every place needs a positive cost, and a single or a range that covers it.
     """
-    amounts = start
+    amounts = previous = start
     for _ in range(_WARM_UP):
         gain, loss, _, _ = problem.derivatives(amounts)
         amounts = amounts * np.clip(gain / loss, 0.5, 2.0)
@@ -129,6 +137,7 @@ def maximize(problem: RangeLikelihood, start: Array) -> tuple[Array, Array]:
         # With very many rows, rounding errors keep the slope from getting as small as usual.
         enough = np.where(waited >= _PATIENCE, 0.1, 1e-3) * TOLERANCE
         settled = (barrier <= _LEAST_BARRIER) & (error < enough)
+        settled &= problem.steady(amounts, previous)
         settled &= (slack < 2 * pull).all(axis=1, keepdims=True)
         if (done := settled | ~np.isfinite(error) | problem.degenerate(amounts)).all():
             break
@@ -141,13 +150,16 @@ def maximize(problem: RangeLikelihood, start: Array) -> tuple[Array, Array]:
         change = pull - slack - slack / amounts * step
         length = _line_search(problem, amounts, step, pull * amounts)
         amounts = amounts + length * step
+        # A step that the line search cut short must not pass for a steady one.
+        previous = amounts - step
         waited = waited + (length > 0.9)
         slack = np.where(done, slack, slack + _longest(slack, change) * change)
     amounts = np.where(vanishing, 0.0, amounts)
     gain, loss, _, _ = problem.derivatives(amounts)
     excess = gain / loss - 1
     optimal = (np.where(amounts > 0, np.abs(excess), excess) < TOLERANCE).all(axis=1)
-    return amounts, optimal & ~problem.degenerate(amounts)[:, 0]
+    exists = problem.steady(amounts, previous) & ~problem.degenerate(amounts)
+    return amounts, optimal & exists[:, 0]
 
 
 def _longest(values: Array, step: Array) -> Array:

@@ -65,6 +65,10 @@ def expected_rows(command, result):
         rows = picked(result["rows"], "n", "bins", "power", "noncentrality", "df")
         return rows, [row[:3] for row in rows]
     rows = [[value, result["stderr"][name]] for name, value in result["params"].items()]
+    if command == "fit":
+        limits = result["confint"]
+        for row, name in zip(rows, result["params"], strict=True):
+            row += [limits["lower"][name], limits["upper"][name]]
     if command == "quantal":
         rows += [[result[name], result[f"{name}_stderr"]] for name in ("intercept", "slope")]
         doses = result["effective_dose"]

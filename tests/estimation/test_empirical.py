@@ -207,10 +207,11 @@ def test_double_truncation_agrees_with_efron_and_petrosians_iteration():
 
 
 @pytest.mark.parametrize("reach", [3, 9], ids=["apart", "one way"])
-def test_windows_that_do_not_link_the_rows_are_refused(reach):
+@pytest.mark.parametrize("count", [1, 1000])
+def test_windows_that_do_not_link_the_rows_are_refused(reach, count):
     x, windows = [1, 2, 5, 6, 7], ([0, 0, 4, 4, 4], [3, reach, 6.5, 9, 9])
     with pytest.raises(og.EstimationError, match="overlap too little"):
-        og.empirical_cdf(og.Intervals(x, x, truncated=windows))
+        og.empirical_cdf(og.Intervals(x, x, [1, 1, count, count, count], truncated=windows))
 
 
 def test_rounding_errors_do_not_make_rows_overlap():
