@@ -45,6 +45,8 @@ DESIGNS = {
     "np.histogram": ("exponential", 50, np.histogram),
     "lowest 26% truncated": ("weibull", 60, lambda x: truncated(x, 1)),
     "74% censored": ("weibull", 60, lambda x: censored(x, -np.inf, 1)),
+    "74% in the last class": ("weibull", 100, lambda x: og.count(x, [0.4, 0.6, 0.8, 0.9, 1])),
+    "61% in the first class": ("exponential", 60, lambda x: og.count(x, [1.9, 3, 4, 6])),
     "censored at both ends": ("normal", 1500, lambda x: censored(x, 1, 4)),
     "step of 1/30 of the range": ("uniform", 2000, lambda x: habits.to(x, 0.1)),
     "step of 1/300 of the range": ("uniform", 2000, lambda x: habits.to(x, 0.01)),

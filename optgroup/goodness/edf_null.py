@@ -1,7 +1,7 @@
 """The p-values of EDF statistics: simulated for small samples, from the limit for large ones."""
 
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from optgroup.goodness.classes import Prepared
 from optgroup.goodness.edf_limit import LimitingProcess
 from optgroup.goodness.edf_points import FINE, SMALL
 from optgroup.goodness.null import FRACTIONAL_COUNTS, null_experiment
+from optgroup.goodness.procedure import Experiment
 from optgroup.replicates import SimulatedNull, simulate_null
 
 # No replicate draws more exact values than this.
@@ -21,6 +22,8 @@ _LARGEST_DRAWN = 5_000
 _FEW = 100
 # Up to this many classes, an estimated end of the support has a marked effect at any size.
 _COARSE = 40
+# Under heavy censoring, each statistic grows as this power of the share of values seen.
+_GROWTH = {"anderson_darling": 1.0, "cramer_von_mises": 2.0, "kolmogorov": 0.5}
 
 
 class EdfNull(NamedTuple):
@@ -47,7 +50,9 @@ def edf_null(
     drawn = None
     if simulated and (prepared.outcome.exact is None or size <= _LARGEST_DRAWN):
         experiment = replace(null_experiment(prepared, round(size), null, False), counts_only=False)
-        drawn = simulate_null(experiment, simulations, experiment.values_drawn, rng, executor)
+        seen = _seen_range(prepared)
+        task = experiment if seen is None else _Rescaled(experiment, seen)
+        drawn = simulate_null(task, simulations, experiment.values_drawn, rng, executor)
         notes += drawn.notes
     else:
         process = limiting_process(prepared, corrected=null != "asymptotic")
@@ -63,6 +68,40 @@ def edf_null(
     if drawn:
         pvalues |= {name: drawn.pvalue(values[name], row) for row, name in enumerate(names)}
     return EdfNull(pvalues, "simulated" if simulated else "asymptotic", drawn, names, notes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rescaled:
+    """Replicates brought to the data's fitted share of values between the two points `seen`.
+
+    That share varies from one replicate to the next, which would widen the null law.
+    """
+
+    experiment: Experiment
+    seen: Array
+
+    def __call__(self, count: int, rng: np.random.Generator) -> Array:
+        procedure, outcome = self.experiment.procedure, self.experiment.outcomes(count, rng)
+        law, window = procedure.model.law, procedure.recording.window
+        own, drawn = (
+            class_terms(law, self.seen[:, None], coords, (), window).probability
+            for coords in (self.experiment.start, outcome.coords)
+        )
+        powers = np.array([[_GROWTH[name]] for name in procedure.names])
+        return procedure.statistics(outcome) * (own / drawn) ** powers
+
+
+def _seen_range(prepared: Prepared) -> Array | None:
+    """The limits of censoring, or what is left of a table whose end class holds most values."""
+    procedure, probability = prepared.procedure, prepared.outcome.classes.probability[:, 0]
+    edges, recording = procedure.edges, procedure.recording
+    if not procedure.model.free:
+        return None
+    if recording.censored:
+        return np.clip(recording.limits, edges[0], edges[-1])
+    if len(probability) == 1 or max(probability[0], probability[-1]) < 0.5:
+        return None
+    return edges[[1, -1]] if probability[0] > probability[-1] else edges[[0, -2]]
 
 
 def _choose(prepared: Prepared, null: str) -> tuple[bool, tuple[str, ...]]:

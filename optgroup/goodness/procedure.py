@@ -206,17 +206,20 @@ class Experiment:
     @quiet
     def __call__(self, count: int, rng: np.random.Generator) -> Array:
         """The statistics of `count` simulated data sets, shaped (statistics, count)."""
+        return self.procedure.statistics(self.outcomes(count, rng))
+
+    def outcomes(self, count: int, rng: np.random.Generator) -> Outcome:
         procedure, law, coords = self.procedure, self.truth.law, self.truth.coords[:, None]
         if procedure.needs_values and not self.counts_only:
             values = procedure.recording.draw(law, coords, (self.size, count), rng)
-            return procedure.statistics(procedure.on_samples(values, self.start))
+            return procedure.on_samples(values, self.start)
         edges = procedure.recording.edges(procedure.edges[1:-1, None])
         classes = class_terms(law, edges, coords, (), procedure.recording.window)
         probability = classes.probability[:, 0]
         counts = rng.multinomial(self.size, probability / probability.sum(), count).T.astype(float)
         if self.counts_only and procedure.method == "mle":
-            return procedure.statistics(self._one_step(counts, rng))
-        return procedure.statistics(procedure.on_tables(np.ascontiguousarray(counts), self.start))
+            return self._one_step(counts, rng)
+        return procedure.on_tables(np.ascontiguousarray(counts), self.start)
 
     def _one_step(self, counts: Array, rng: np.random.Generator) -> Outcome:
         """One scoring step from the truth; the score within classes is drawn as normal."""
