@@ -60,10 +60,10 @@ def _boundaries(context: object, option: object, text: str) -> str | list[float]
 @click.option("--level", default=0.05, show_default=True, help="The test's level.")
 @click.option(
     "--method",
-    type=click.Choice(["auto", "noncentral", "simulated"], case_sensitive=False),
-    default="auto",
+    type=click.Choice(["noncentral", "simulated"], case_sensitive=False),
+    default="noncentral",
     show_default=True,
-    help="How to compute the power; auto simulates only a statistic with no noncentral law.",
+    help="How to compute the power; that of an EDF statistic is always simulated.",
 )
 @options.simulations(9999)
 @options.seed

@@ -372,7 +372,7 @@ def power(
     estimate_from: str = "sample",
     statistic: str = "pearson",
     level: float = 0.05,
-    method: str = "auto",
+    method: str = "noncentral",
     simulations: int = 9999,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -382,7 +382,7 @@ def power(
     `against` is a dict of other values for the same family, a frozen SciPy distribution, or any
     family with `against_params`. `boundaries` is "optimal", "equal" or the points themselves.
     Parameters in `estimate` are fitted to the raw "sample" or to the "counts". `method` is
-    "noncentral" or "simulated"; "auto" simulates only for the EDF statistics, which take exact
+    "noncentral" or "simulated". The EDF statistics are always simulated, and take exact
     values unless intervals are asked for. `n` and `bins` may each be several.
 
     >>> round(power("weibull", {"shape": 1.1}, 1000, bins=3).power, 3)
@@ -416,7 +416,7 @@ def sample_size(
     estimate_from: str = "sample",
     statistic: str = "pearson",
     level: float = 0.05,
-    method: str = "auto",
+    method: str = "noncentral",
     simulations: int = 9999,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -470,9 +470,7 @@ def _power_study(
     executor: Executor | None,
 ) -> Study:
     statistic = as_choice(statistic, STATISTICS, "statistic")
-    method = as_choice(method, ("auto", "noncentral", "simulated"), "method")
-    if method == "noncentral" and statistic in EDF_STATISTICS:
-        raise InputError(f"{statistic} has no noncentral law; use the method simulated")
+    method = as_choice(method, ("noncentral", "simulated"), "method")
     simulated = method == "simulated" or statistic in EDF_STATISTICS
     simulations = as_whole(simulations, "simulations", 1, MAX_SIMULATIONS)
     generator = as_generator(rng)

@@ -42,13 +42,9 @@ def test_sample_size_reaches_the_power():
     assert 32 < size < 48
 
 
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [({"method": "noncentral"}, "method simulated"), ({"bins": 6}, "estimate from the counts")],
-)
-def test_refusals(options, message):
-    with pytest.raises(og.InputError, match=message):
-        og.power("normal", "laplace", 50, estimate=None, statistic="anderson_darling", **options)
+def test_a_raw_sample_takes_no_intervals():
+    with pytest.raises(og.InputError, match="estimate from the counts"):
+        og.power("normal", "laplace", 50, estimate=None, statistic="anderson_darling", bins=6)
 
 
 def test_the_command_simulates_unasked(capsys):
