@@ -108,7 +108,7 @@ def _habit(
     habit = rounding.habit(repeated(data.lower[exact], data.counts[exact]))
     # Beside inspections, values that repeat with no plain step are more likely set doses or dates.
     plain = habit is not None and habit.marks is not None and not habit.doubtful
-    return habit if plain or rounding.given or not _inspected(data, model) else None
+    return habit if plain or on_end or rounding.given or not _inspected(data, model) else None
 
 
 def _inspected(data: Intervals, model: Model) -> bool:

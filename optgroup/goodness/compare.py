@@ -279,7 +279,8 @@ def compare(
 
     `families` is a list, or a dict that names them; by default, the usual built-in ones whose
     support holds the data. `known` maps a family's name to the values to hold fixed in it.
-    `resolution` and `rounding` apply to all alike. The other options are those of goodness_of_fit.
+    `resolution` and `rounding` apply to all alike. The other options are those of goodness_of_fit,
+    and as there, Anderson-Darling stands in for Pearson's test if the data have no classes.
     For a batch, `.family` names each table's best, and `.results` has its comparison.
 
     >>> table = Grouped([400, 240, 140, 90, 130], [0, 1, 2, 3, 4, float("inf")])

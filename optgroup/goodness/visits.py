@@ -40,6 +40,7 @@ def choose_nodes(units: Units, fitted: Model, marks: Array | None) -> Array:
     windows = np.ptp(units.entry.clip(-1e300)) > 0 or np.ptp(units.limit.clip(None, 1e300)) > 0
     limit = _MOST_WITH_WINDOWS if windows else _MOST_NODES
     wanted = int(np.clip(2.5 * weights.sum() ** (1 / 3), 6, limit))
+    rounded = marks is not None
     marks = points if marks is None else marks[(marks > least) & (marks < most)]
     if len(marks) <= wanted:
         return marks
@@ -50,13 +51,26 @@ def choose_nodes(units: Units, fitted: Model, marks: Array | None) -> Array:
     common = np.bincount(places, (np.tile(units.counts * limits, 4))[inner])
     pinned = shares[(mass > mass.sum() / (2 * wanted)) & (common > 2)]
     steps = np.cumsum(mass) / mass.sum()
-    centres = np.union1d(shares[np.searchsorted(steps, (np.arange(wanted) + 0.5) / wanted)], pinned)
+    levels = (np.arange(wanted) + 0.5) / wanted
+    centres = shares[np.searchsorted(steps, levels)]
+    widths = np.diff([_shares(fitted, end, least, most) for end in units[:2]], axis=0)[0]
+    narrow = closed & (widths < np.ptp(shares) / wanted)
+    if units.counts[narrow].sum() > units.counts[closed].sum() / 3:
+        # Nodes that followed the values themselves would follow their chance clusters too.
+        centres = shares[0] + levels * np.ptp(shares)
+        mass = np.bincount(places, np.tile(weights * ~narrow, 4)[inner])
+    centres = np.union1d(centres, pinned)
     fixed = np.isin(centres, pinned)
     for _ in range(20):
         nearest = _nearest(centres, shares)
         total, moment = (np.bincount(nearest, w, len(centres)) for w in (mass, mass * shares))
         centres = np.where(fixed | (total == 0), centres, moment / total)
-    return np.unique(marks[_nearest(allowed, centres)])
+    chosen = _nearest(allowed, centres)
+    if pinned.size and not rounded:
+        # A node on a value just beside a common limit would make a sliver of a cell, never empty.
+        distance = np.abs(allowed[chosen, None] - pinned).min(axis=1)
+        chosen = chosen[fixed | (common[chosen] > 0) | (distance > np.ptp(shares) / (2 * wanted))]
+    return np.unique(marks[chosen])
 
 
 def _shares(fitted: Model, x: Array, least: float, most: float) -> Array:
