@@ -433,6 +433,18 @@ def as_data(data: Data) -> tuple[Sample | Grouped | Intervals, Notes]:
     return values, missing_notes(missing)
 
 
+def variable_of(data: Any) -> str:
+    """The name of a series or of a frame's only column, or for counts that of their index."""
+    name: object = None
+    if is_frame(data) and len(names := column_names(data)) == 1:
+        name = names[0]
+    elif is_column(data):
+        name = getattr(data, "name", None)
+    if name is not None and not is_dask(data) and tabulated(data) is not None:
+        name = getattr(getattr(data, "index", None), "name", None)
+    return name if isinstance(name, str) else ""
+
+
 def as_sample(data: Data) -> tuple[Sample, Notes]:
     """A raw sample of finite values, and its notes."""
     sample, notes = as_data(data)

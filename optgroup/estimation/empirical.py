@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array, as_floats, as_number, quiet, read_only, refuse
 from optgroup.data import Grouped, Intervals
-from optgroup.data.convert import Data, as_data
+from optgroup.data.convert import Data, as_data, variable_of
 from optgroup.data.grouped import Window, is_batch, truncation_notes
 from optgroup.data.lazy import LazySample
 from optgroup.data.ordering import frequencies
@@ -56,6 +56,7 @@ class EmpiricalCDF(Result):
     notes: tuple[str, ...]
     _data: Intervals
     _interval: str | None
+    _variable: str = ""
 
     @property
     def _title(self) -> str:
@@ -149,6 +150,7 @@ def empirical_cdf(data: Data, *, level: float = 0.95) -> EmpiricalCDF:
         truncated=window,
         notes=(*rows.notes, *_window_notes(rows, window), *_risk_notes(cells), *notes),
         _data=rows,
+        _variable=variable_of(data),
         _interval=interval,
     )
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array, Seed, as_choice, quiet, read_only
 from optgroup.data import Data, Grouped, Intervals, as_data
+from optgroup.data.convert import variable_of
 from optgroup.data.grouped import (
     Label,
     amended,
@@ -130,6 +131,7 @@ class Fit(FitResult):
     notes: tuple[str, ...]
     _state: DistributionEstimate
     _tables: Batch | None = None
+    _variable: str = ""
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -386,6 +388,7 @@ def fit(
             coords=estimated,
         ),
         _tables=Batch(batch.names, coords, refused) if batch else None,
+        _variable=variable_of(data),
     )
 
 

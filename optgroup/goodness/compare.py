@@ -10,6 +10,7 @@ from typing import Any
 
 from optgroup.arrays import Seed, as_choice, as_generator, as_whole, quiet
 from optgroup.data import Data, Grouped, Intervals, as_data
+from optgroup.data.convert import variable_of
 from optgroup.data.grouped import is_batch, table_labels
 from optgroup.data.lazy import Sample, thinned
 from optgroup.data.rounding import Habit, stated
@@ -71,6 +72,7 @@ class Comparison(Result):
     statistic: str
     resolution: float | None
     notes: tuple[str, ...]
+    _variable: str = ""
 
     @property
     def best(self) -> Fit:
@@ -367,7 +369,8 @@ def compare(
         first = next(error for error in errors if isinstance(error, kind))
         raise kind(f"no family could be fitted; for example, {first}")
     step = next(iter(fits.values())).resolution
-    return ranked(fits, tests, unfitted, untested, statistic, step, notes)
+    result = ranked(fits, tests, unfitted, untested, statistic, step, notes)
+    return replace(result, _variable=variable_of(data))
 
 
 def _candidates(families: Families, known: Mapping[str, Params] | None) -> dict[str, _Candidate]:

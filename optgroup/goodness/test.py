@@ -20,6 +20,7 @@ from optgroup.arrays import (
     read_only,
 )
 from optgroup.data import Data, Intervals, as_data
+from optgroup.data.convert import variable_of
 from optgroup.data.counting import nudged_boundaries
 from optgroup.data.grouped import Grouped, by_row, checked_counts, is_batch, truncation_notes
 from optgroup.data.lazy import LazySample, Sample
@@ -118,6 +119,7 @@ class GoodnessOfFit(Result):
     _size: float
     # As given, unless they are read in chunks.
     _data: Array | Grouped | Intervals | None = None
+    _variable: str = ""
 
     @property
     def _first(self) -> Verdict:
@@ -334,6 +336,7 @@ def goodness_of_fit(
         edges=read_only(edges),
         notes=(*reading, *result.notes),
         _data=None if isinstance(given, LazySample) else given,
+        _variable=variable_of(data),
     )
 
 

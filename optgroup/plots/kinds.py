@@ -76,7 +76,7 @@ def painter_of(result: object, kind: str = "auto", variable: str | None = None) 
             f"a probability plot needs a fitted family, and this {type(result).__name__} has "
             "none to draw; give the result of fit, goodness_of_fit, compare or group"
         )
-    name = style.brief(variable or "Value", 60)
+    name = style.brief(variable or getattr(result, "_variable", "") or "Value", 60)
     if isinstance(result, EmpiricalCDF):
         return partial(draw_estimate, variable=name)
     for cls, subject_of in (_ON_PAPER if on_paper else _SUBJECTS).items():

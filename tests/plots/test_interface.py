@@ -3,6 +3,7 @@
 import sys
 
 import matplotlib
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
@@ -77,6 +78,15 @@ def test_a_name_with_dollars_or_unknown_letters_is_no_fault():
 def test_what_has_no_picture_is_told_what_has(result):
     with pytest.raises(og.InputError, match="no picture.*plot draws .*optimal_grouping"):
         og.plot(result)
+
+
+def test_the_axis_has_the_name_of_a_series():
+    hours = pd.Series([1.2, 2.7, 3.1, 5.9, 0.4, 8.3], name="Hours")
+    test = og.goodness_of_fit(hours, "normal", statistic="kolmogorov", simulations=9, rng=0)
+    for result in (og.fit(hours.to_frame(), "weibull"), test, og.compare(hours, ["normal"])):
+        assert og.plot(result, Figure().subplots(), kind="probability").get_xlabel() == "Hours"
+        assert "Hours" not in result.render("json")
+    assert og.plot(og.empirical_cdf(hours), Figure().subplots()).get_xlabel() == "Hours"
 
 
 def test_bad_format_and_bad_axes():
