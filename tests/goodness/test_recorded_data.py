@@ -200,3 +200,14 @@ def test_rounding_is_allowed_for_beside_censoring():
 def test_ties_that_no_step_explains_are_not_said_to_be_allowed_for():
     values = np.r_[R(0).normal(size=300), np.repeat([-0.731, 0.1137, 0.9419, np.pi / 2], 25)]
     assert "does not allow for" in " ".join(asymptotic(values, "normal").notes)
+
+
+@pytest.mark.parametrize(("centre", "digits"), [(1e9, 12), (1e7, 1)])
+def test_a_shift_far_from_zero_changes_nothing(centre, digits):
+    values = np.random.default_rng(0).normal(0, 0.4, 900).round(digits)
+    near, far = (
+        og.goodness_of_fit(x, "normal", statistic="anderson_darling")
+        for x in (values, centre + values)
+    )
+    assert far.resolution == near.resolution
+    assert far.statistic == pytest.approx(near.statistic, rel=1e-3)

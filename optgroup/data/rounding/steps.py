@@ -22,9 +22,12 @@ def decimal_unit(values: Array) -> float | None:
     """The last decimal place that the values use. Single precision is allowed for."""
     largest = np.abs(values).max()
     top = int(np.floor(np.log10(largest))) if largest else 0
+    # Far from 0, what passes for single precision's error may be the whole spread of the values.
+    spread = float(np.ptp(values)) or np.inf
     for power in range(top, max(top - 13, -300), -1):
         units = values / 10.0**power
-        if (np.abs(units - np.rint(units)) <= np.clip(2e-7 * np.abs(units), 1e-9, 0.02)).all():
+        slack = np.minimum(np.clip(2e-7 * np.abs(units), 1e-9, 0.02), 0.02 * spread / 10.0**power)
+        if (np.abs(units - np.rint(units)) <= slack).all():
             return float(f"1e{power}")
     return None
 
