@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from optgroup.families import location_scale
+from optgroup.families import discrete, income, location_scale, textbook
 from optgroup.families.beta_student import Beta, StudentT
 from optgroup.families.gamma import PowerGamma
-from optgroup.families.law import BuiltIn, StandardLaw
+from optgroup.families.law import BuiltIn, Law, StandardLaw
 from optgroup.families.location_scale import LocationScale
 from optgroup.families.polygonal import Triangular, Uniform
 from optgroup.families.ranges import Range, positive, real
@@ -134,6 +134,10 @@ SCIPY_CLASSES = {
     )
 }
 BuiltIn.instances.update(BUILT_IN | SCIPY_CLASSES)
+# Every family that has a name. Only those of BUILT_IN are tabulated, or compared by default.
+NAMED: dict[str, Law] = {
+    law.name: law for law in (*_LAWS, *discrete.LAWS, *income.LAWS, *textbook.LAWS)
+}
 
 _ALIASES = {
     "exponential": ("exp", "expon"),
@@ -148,10 +152,13 @@ _ALIASES = {
     "student_t": ("t", "student", "students_t"),
     "uniform": ("rectangular",),
     "triangular": ("triangle",),
+    **discrete.ALIASES,
+    **income.ALIASES,
+    **textbook.ALIASES,
 }
 _BY_ALIAS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
 
 
-def built_in(key: str) -> BuiltIn | None:
+def built_in(key: str) -> Law | None:
     """The built-in family with this lower-case name or alias, if there is one."""
-    return BUILT_IN.get(_BY_ALIAS.get(key, key))
+    return NAMED.get(_BY_ALIAS.get(key, key))

@@ -8,7 +8,7 @@ from typing import Any
 
 from optgroup.arrays import as_choice
 from optgroup.errors import InputError
-from optgroup.families.builtin import BUILT_IN, SCIPY_CLASSES, built_in
+from optgroup.families.builtin import NAMED, SCIPY_CLASSES, built_in
 from optgroup.families.from_scipy import from_scipy, scipy_named, scipy_names
 from optgroup.families.law import Law
 
@@ -114,10 +114,10 @@ def _law_named(name: str) -> Law:
     others = scipy_names()
     if key in others:
         return scipy_named(key)
-    close = difflib.get_close_matches(key, [*BUILT_IN, *(n for n in others if not built_in(n))], 1)
+    close = difflib.get_close_matches(key, [*NAMED, *(n for n in others if not built_in(n))], 1)
     hint = f"did you mean {close[0]!r}? Choose" if close else "choose"
     raise InputError(
-        f"unknown family {name!r}; {hint} from {', '.join(BUILT_IN)}, "
+        f"unknown family {name!r}; {hint} from {', '.join(NAMED)}, "
         "or name a continuous distribution of scipy.stats"
     )
 

@@ -93,6 +93,9 @@ class Law(ABC):
     ranges: tuple[Range, ...]
     # The smallest range that holds the support of every member.
     domain: tuple[float, float] = (-np.inf, np.inf)
+    # Whether the values are whole numbers. `log_density` is then the log probability, `tails` are
+    # steps, `quantile` gives whole numbers, and boundaries lie halfway between them.
+    discrete = False
     # Whether the log density has a continuous derivative in every parameter.
     smooth = True
     # Whether `starts` is a formula, and so cheap for a large batch.
