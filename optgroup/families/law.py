@@ -78,6 +78,16 @@ class LinearForm(NamedTuple):
     shift: float
 
 
+class Component(NamedTuple):
+    """One part of a mixture. A point mass has no law, and lies at `atom`."""
+
+    label: str
+    weight: Array
+    law: "Law | None"
+    coords: Array
+    atom: float | None = None
+
+
 class SampleStatistics(Protocol):
     """Statistics of a sample that is too large to hold; each may cost passes over the data."""
 
@@ -119,6 +129,11 @@ class Law(ABC):
     # The distribution of scipy.stats that results from changing the sign of z in `linear_form`,
     # with the same parameters, where that is another family.
     reflected_scipy: str | None = None
+    # Whether the law has `components`. No chi-square law then compares it with a smaller model.
+    mixed = False
+    # Values, perhaps infinite, with a point mass of their own. `tails` jump there, and
+    # `log_density` is the log probability.
+    atoms: tuple[float, ...] = ()
 
     @property
     def linear_form(self) -> LinearForm | None:
@@ -235,6 +250,10 @@ class Law(ABC):
     def fault(self, coords: Array) -> str | None:
         """Why these values give no member, where the law can tell."""
         return None
+
+    def components(self, coords: Array) -> tuple[Component, ...]:
+        """The parts of a mixture, with weights that add up to 1; none for any other law."""
+        return ()
 
     def kinks(self, coords: Array) -> Array:
         """The points at which the score of one member jumps."""
