@@ -24,7 +24,7 @@ def quantiles(model: Model, p: object) -> Targets:
     span = Range("", *possible_range(model))
 
     def function(point: Array, which: Array) -> Array:
-        coords, share = _spread(model, point, shares[which])
+        coords, share = spread(model, point, shares[which])
         return span.coordinate(model.law.quantile(share, 1 - share, coords))
 
     ranges = [Range(f"quantile {share:.12g}", span.lower, span.upper) for share in shares]
@@ -40,7 +40,7 @@ def mean(model: Model, typical: Array) -> Targets:
     )
 
     def function(point: Array, which: Array) -> Array:
-        coords, _ = _spread(model, point, which)
+        coords, _ = spread(model, point, which)
         value = means(coords)
         exists = (value > span.lower) & (value < span.upper)
         missing = np.where(np.isnan(coords).any(axis=0), np.nan, endless)
@@ -91,7 +91,7 @@ def refuse_missing_mean(model: Model, coords: Array, value: float) -> None:
         )
 
 
-def as_ranges(lower: object, upper: object) -> tuple[Array, Array]:
+def as_ranges(lower: object, upper: object, *, whole_line: bool = False) -> tuple[Array, Array]:
     starts, ends = _some(lower, "lower"), _some(upper, "upper")
     if len(starts) != len(ends) and 1 not in (len(starts), len(ends)):
         raise InputError(
@@ -100,14 +100,14 @@ def as_ranges(lower: object, upper: object) -> tuple[Array, Array]:
         )
     starts, ends = np.broadcast_arrays(starts, ends)
     refuse(starts >= ends, starts, "lower", "it must be less than upper")
-    if (np.isinf(starts) & np.isinf(ends)).any():
+    if not whole_line and (np.isinf(starts) & np.isinf(ends)).any():
         raise InputError("the whole line has probability 1; give a finite lower, upper or both")
     return starts, ends
 
 
 def probabilities(model: Model, lower: Array, upper: Array) -> Targets:
     def function(point: Array, which: Array) -> Array:
-        coords, index = _spread(model, point, which)
+        coords, index = spread(model, point, which)
         far = np.full(index.shape, np.inf)
         edges = np.array([-far, lower[index], upper[index], far]).reshape(4, -1)
         below, inside, above = cells(
@@ -115,7 +115,7 @@ def probabilities(model: Model, lower: Array, upper: Array) -> Targets:
         ).log_probability
         return (inside - np.logaddexp(below, above)).reshape(index.shape)
 
-    ranges = [Range(_event(a, b), 0.0, 1.0) for a, b in zip(lower, upper, strict=True)]
+    ranges = [Range(f"P({event(a, b)})", 0.0, 1.0) for a, b in zip(lower, upper, strict=True)]
     return Targets(ranges, function, _settled_by_support(model, lower, upper))
 
 
@@ -125,10 +125,10 @@ def _settled_by_support(model: Model, lower: Array, upper: Array) -> Array:
     return (upper <= least) | (lower >= most) | ((lower <= least) & (upper >= most))
 
 
-def _event(lower: float, upper: float) -> str:
+def event(lower: float, upper: float) -> str:
     if np.isinf(upper):
-        return f"P(X > {lower:.12g})"
-    return f"P(X <= {upper:.12g})" if np.isinf(lower) else f"P({lower:.12g} < X <= {upper:.12g})"
+        return f"X > {lower:.12g}"
+    return f"X <= {upper:.12g}" if np.isinf(lower) else f"{lower:.12g} < X <= {upper:.12g}"
 
 
 def _some(values: object, name: str) -> Array:
@@ -138,7 +138,7 @@ def _some(values: object, name: str) -> Array:
     return vector
 
 
-def _spread(model: Model, point: Array, other: Array) -> tuple[Array, Array]:
+def spread(model: Model, point: Array, other: Array) -> tuple[Array, Array]:
     """All the coordinates, and another array, broadcast to one shape."""
     shape = np.broadcast_shapes(point.shape[1:], other.shape)
     coords = np.empty((len(model.values), *shape))
@@ -179,13 +179,26 @@ def point_notes(
     return tuple(notes)
 
 
-def mean_notes(model: Model, data: Observations, coords: Array) -> tuple[str, ...]:
-    """How much of the mean is made of the values that the fit supposes in open classes."""
+def mean_notes(
+    model: Model,
+    data: Observations,
+    coords: Array,
+    name: str = "mean",
+    within: tuple[float, float] = (-np.inf, np.inf),
+) -> tuple[str, ...]:
+    """How much of a mean is made of the values that the fit supposes in open classes."""
     law, least = model.law, possible_range(model)[0]
     lower, upper, counts = data.occupied()
     above, below = np.isinf(upper) & np.isfinite(lower), np.isinf(lower) & np.isfinite(upper)
     if not (above | below).any():
         return ()
+    if np.isfinite(within).any():
+        inside = np.nextafter(within, within[::-1])
+        subjects = [f"The range of {name} lies"]
+        rising_end = within[0] >= lower[above].max(initial=-np.inf) and above.any()
+        falling_end = within[1] <= upper[below].min(initial=np.inf) and below.any()
+        if rising_end or falling_end:
+            return point_notes(model, data, subjects, inside[[0 if rising_end else 1]])
     seen = 1.0
     if data.window:
         first, last = law.tails(np.array(data.visible(data.window)), coords)[0]
@@ -199,12 +212,14 @@ def mean_notes(model: Model, data: Observations, coords: Array) -> tuple[str, ..
     def parts(x: Array) -> Array:
         unseen = rising[1][np.searchsorted(rising[0], x)]
         unseen = unseen + falling[1][np.searchsorted(falling[0], -x)]
-        return np.abs(x - origin) * np.array([unseen, np.ones(x.shape)])
+        counted = (x > within[0]) & (x <= within[1])
+        return np.abs(x - origin) * counted * np.array([unseen, np.ones(x.shape)])
 
     hidden, whole = expectation(law, coords, parts)
     if not hidden > _MUCH * whole:
         return ()
-    what = "the mean" if np.isfinite(least) else "the deviation that sets the mean"
+    what = {"mean": "the mean", "gini": "the total"}.get(name, name)
+    what = what if np.isfinite(least) else f"the deviation that sets {what}"
     return (f"About {min(hidden / whole, 1):.0%} of {what} comes from open classes, {_ASSUMED}",)
 
 

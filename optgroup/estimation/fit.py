@@ -22,7 +22,7 @@ from optgroup.data.grouped import (
 from optgroup.data.intervals import as_table
 from optgroup.data.lazy import Sample, as_batch
 from optgroup.errors import InputError
-from optgroup.estimation import derived
+from optgroup.estimation import averages, derived
 from optgroup.estimation.boundaries import (
     Resolution,
     Rounding,
@@ -190,6 +190,8 @@ class Fit(FitResult):
     @quiet
     def mean(
         self,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
         *,
         level: float = 0.95,
         method: str = "auto",
@@ -197,22 +199,39 @@ class Fit(FitResult):
         rng: Seed = None,
         executor: Executor | None = None,
     ) -> DerivedValue:
-        """The mean, with an interval as in `confint`. EstimationError says if it does not exist.
+        """The mean of the values in (lower, upper], with an interval as in `confint`.
+
+        EstimationError says if it does not exist.
 
         >>> import optgroup as og
         >>> round(og.fit([1.0, 2.0, 3.0, 6.0], "exponential").mean().stderr, 3)  # 3 / sqrt(4)
         1.5
         """
         request = as_request(level, method, simulations, rng, executor)
-        model, data, coords = self._state.model, self._state.data, self._state.coords
-        first = np.argmax(self.converged)
-        targets = derived.mean(model, coords[:, first])
-        values = targets.all_at(self._state.point)[0]
-        if np.any(self.converged) and not (self._state.batch and np.isfinite(values).any()):
-            derived.refuse_missing_mean(model, coords[:, first], values[first])
+        starts, ends = derived.as_ranges(lower, upper, whole_line=True)
+        targets, notes = averages.means(self._state, starts, ends)
         found = self._state.interval(targets, request)
-        notes = () if self._state.batch else derived.mean_notes(model, data, coords[:, 0])
-        return self._with_notes(found, notes, False)
+        return self._with_notes(found, notes, np.ndim(lower) + np.ndim(upper) > 0)
+
+    @quiet
+    def gini(
+        self,
+        *,
+        level: float = 0.95,
+        method: str = "auto",
+        simulations: int = 1999,
+        rng: Seed = None,
+        executor: Executor | None = None,
+    ) -> DerivedValue:
+        """The Gini coefficient, with an interval as in `confint`. It needs a positive mean.
+
+        >>> import optgroup as og
+        >>> round(float(og.fit([1.0, 2.0, 3.0, 6.0], "lognormal").gini(method="wald")), 3)
+        0.354
+        """
+        request = as_request(level, method, simulations, rng, executor)
+        targets, notes = averages.gini(self._state)
+        return self._with_notes(self._state.interval(targets, request), notes, False)
 
     @quiet
     def probability(
