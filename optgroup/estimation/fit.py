@@ -54,6 +54,7 @@ from optgroup.estimation.observations import (
 )
 from optgroup.estimation.uncertainty import DistributionEstimate
 from optgroup.families import FamilyLike, Model, Names, Params, fitting_model
+from optgroup.families.traits import Convention
 from optgroup.inference.estimate import as_request
 from optgroup.inference.fit_result import FitResult
 from optgroup.inference.intervals import DerivedValue, Inference
@@ -379,6 +380,8 @@ def fit(
     def shaped(values: Array) -> float | Array:
         return float(values[0]) if single else read_only(values)
 
+    if isinstance(model.law, Convention):
+        notes += (model.law.convention,)
     notes += _data_cautions(observations, method, single)
     if single:
         notes += _regularity_cautions(model, observations, method, coords, errors)

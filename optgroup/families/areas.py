@@ -5,7 +5,6 @@ that true of laws with gaps, kinks, point masses or whole numbers for values.
 """
 
 from collections.abc import Callable
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -14,18 +13,7 @@ from scipy import special
 from optgroup.arrays import Array
 from optgroup.families.law import Law
 from optgroup.families.quadrature import REACH, usable_range
-
-
-@runtime_checkable
-class ClosedGini(Protocol):
-    def gini(self, coords: Array) -> Array | None:
-        """The Gini coefficient, if it has a closed form; 1 where the mean is infinite."""
-
-
-@runtime_checkable
-class ClosedPartialMean(Protocol):
-    def size_biased(self, x: Array, coords: Array) -> tuple[Array, Array, Array] | None:
-        """The mean, and its shares that come from values up to x and above x, in closed form."""
+from optgroup.families.traits import ClosedGini, ClosedPartialMean
 
 
 def _clenshaw_curtis(count: int) -> tuple[Array, Array]:
