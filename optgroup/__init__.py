@@ -11,6 +11,7 @@ from optgroup.estimation.empirical import empirical_cdf
 from optgroup.estimation.fit import fit
 from optgroup.estimation.group import group
 from optgroup.families import Family
+from optgroup.goodness.categories import Categories
 from optgroup.goodness.compare import compare
 from optgroup.goodness.power import power, sample_size
 from optgroup.goodness.test import goodness_of_fit
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Against",
+    "Categories",
     "DataWarning",
     "EstimationError",
     "Family",

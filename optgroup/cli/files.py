@@ -16,6 +16,7 @@ from optgroup.data.grouped import amended
 from optgroup.data.lazy import Chunks
 from optgroup.data.rounding import ROUNDINGS
 from optgroup.errors import is_kind
+from optgroup.io.categories import CategoryTable, read_categories
 from optgroup.io.columns import read_columns
 from optgroup.io.counting import FileSample
 from optgroup.io.options import Options
@@ -199,6 +200,15 @@ def load_with(reader: Callable[[str, Options, list[str]], _Found], file: str) ->
     said: list[str] = []
     _remember(said)
     return reader(file, Options(**given()), said)
+
+
+def load_categories(file: str, expected: str | None) -> CategoryTable:
+    """Counts by category, and the column of `expected` values if one is named."""
+    said: list[str] = []
+    table = read_categories(file, Options(**given()), said, expected)
+    _remember(said, table.variable)
+    click.get_current_context().meta[_OWN_NOTES] = table.counts.notes
+    return table
 
 
 def load_columns(

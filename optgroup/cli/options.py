@@ -1,11 +1,13 @@
 """Options that several commands share, and the parsers of their values."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, TypeVar
 
 import click
 from click.core import ParameterSource
 
+from optgroup.io.categories import fraction
 from optgroup.limits import MAX_BINS
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -140,12 +142,41 @@ def refuse_simulation(reason: str) -> None:
     refuse_unused(reason, simulations=given("simulations"))
 
 
-family = click.option(
+def refuse_with_shares(*names: str) -> None:
+    refuse_unused("with --expected", **{name: given(name) for name in names})
+
+
+def require_hypothesis(family: str | None, expected: str | None) -> None:
+    if family is None and expected is None:
+        raise click.UsageError("Missing option '--family'; for categories, give --expected")
+    if family is not None and expected is not None:
+        raise click.UsageError("--family and --expected each state the hypothesis; give only one")
+
+
+def shares(text: str, option: str) -> list[float] | dict[str, float] | None:
+    """Parse "9,3,3,1", "9:3:3:1", "3/4,1/4" or "tall=3,short=1". Anything else is None."""
+    items = _items([text if "," in text else text.replace(":", ",")])
+    parts = [item.rpartition("=") for item in items]
+    values = [fraction(value) for _, _, value in parts]
+    if len(items) < 2 or (values.count(None) == len(values) and "=" not in text):
+        return None
+    names, numbers = [name.strip() for name, _, _ in parts], []
+    for item, name, value in zip(items, names, values, strict=True):
+        if value is None or bool(name) != bool(names[0]):
+            raise click.UsageError(f"{option} has {item!r}; write 9,3,3,1 or tall=3,short=1")
+        if name and names.count(name) > 1:
+            raise click.UsageError(f"{option} gives {name} twice; keep one value")
+        numbers.append(value / 100 if item.endswith("%") else value)
+    return dict(zip(names, numbers, strict=True)) if names[0] else numbers
+
+
+_family = partial(
+    click.option,
     "--family",
-    required=True,
     metavar="NAME",
     help="A name such as weibull, the name of a SciPy distribution, or a formula for the CDF.",
 )
+family, family_unless_expected = _family(required=True), _family()
 bins = click.option(
     "--bins", type=int, help="Number of intervals.  [default: chosen from the sample's size]"
 )

@@ -14,11 +14,17 @@ from optgroup.goodness.test import GoodnessOfFit
 
 _STATISTICS = ("pearson", "likelihood_ratio", "neyman", "hellinger", "kl")
 _LAST = "anderson_darling"
+_OF_FAMILIES = ("known", "estimate", "bins", "boundaries", "method", "resolution", "truncated")
 
 
 @click.command("test", epilog=options.FILE_HELP)
 @click.argument("file")
-@options.family
+@options.family_unless_expected
+@click.option(
+    "--expected",
+    metavar="COLUMN|9,3,3,1|NAME=3,...",
+    help="In place of --family, for counts by category: their shares, ratios or expected counts.",
+)
 @click.option(
     "--statistic",
     multiple=True,
@@ -47,7 +53,8 @@ _LAST = "anderson_darling"
 @output.writing
 def command(
     file: str,
-    family: str,
+    family: str | None,
+    expected: str | None,
     statistic: tuple[str, ...] | None,
     known: dict[str, float] | None,
     estimate: tuple[str, ...] | None,
@@ -61,7 +68,23 @@ def command(
     pool: float | None,
     truncated: tuple[float, float] | None,
 ) -> None:
-    """Test whether a family fits a sample or a table of counts."""
+    """Test whether a family fits a sample or a table of counts, or categories have given shares."""
+    options.require_hypothesis(family, expected)
+    if expected is not None:
+        options.refuse_with_shares(*_OF_FAMILIES)
+        shares = options.shares(expected, "--expected")
+        table = files.load_categories(file, None if shares else expected)
+        result = og.goodness_of_fit(
+            table.counts,
+            og.Categories(shares or table.expected),
+            statistic=statistic or _STATISTICS,
+            null=null,
+            simulations=simulations,
+            pool=pool,
+            rng=seed,
+        )
+        output.emit(result)
+        return
     data = files.load_sample(file, truncated)
     output.refuse_plot_of_batch(data)
     test = partial(

@@ -10,10 +10,11 @@ import numpy as np
 from optgroup.arrays import Array, Seed, as_generator, read_only
 from optgroup.data.grouped import Grouped, Label, one_table, table_labels
 from optgroup.errors import EstimationError, InputError
-from optgroup.estimation.fit import by_text
+from optgroup.estimation.fit import by_text, reason_notes
 from optgroup.estimation.observations import NO_COUNTS
+from optgroup.goodness.statistics import STATISTICS
 from optgroup.progress import progress
-from optgroup.report import Result
+from optgroup.report import Result, Summary, Table, tables_shown
 
 _Single = TypeVar("_Single")
 VERDICT = ("statistic", "df", "p-value")
@@ -87,3 +88,58 @@ def batch_notes(notes: Mapping[Label, Iterable[str]]) -> list[str]:
             "(.results, or --format json)."
         ]
     return common + own
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BatchTests(TableResults):
+    """A test of each table in a batch. The arrays are those of the first statistic."""
+
+    def _summary(self) -> Summary:
+        first = next(iter(self.results.values()))
+        titles = {name: STATISTICS[name].title for name in first.tests}
+        several, rows, shown = len(titles) > 1, [], []
+        for label, n in self._totals():
+            result = self.results.get(label)
+            values = list(result.params.values()) if result else [None] * len(first.params)
+            for name, title in titles.items():
+                verdict: tuple[object, ...] = (None,) * 4
+                brief = verdict
+                if result:
+                    test = result.tests[name]
+                    verdict = (test.statistic, test.df, test.pvalue, test.null)
+                    brief = (*result._brief(name), test.null)
+                rows.append((label, n, title, *verdict, *values, self.reasons.get(label)))
+                shown.append((label, n, *[title] * several, *brief, *values))
+        facts: list[tuple[str, object]] = [("Tables", len(self.n))]
+        facts += [] if several else [("Test", ", ".join(titles.values()))]
+        facts.append(("Estimated", first._estimated()))
+        if simulations := max(result.simulations for result in self.results.values()):
+            facts.append(("Simulated replicates", simulations))
+        count, heading = tables_shown(self.names, len(self.n))
+        columns = (*VERDICT, "null law", *first.params)
+        return Summary(
+            f"Tests of fit to the {first.family} family",
+            facts,
+            [
+                Table(
+                    ("table", "n", *["test"] * several, *columns),
+                    shown[: count * len(titles)],
+                    heading,
+                )
+            ],
+            self.notes,
+            Table(("table", "n", "test", *columns, "reason"), rows),
+        )
+
+
+def each_tested(batch: Grouped, test: Callable[..., Any], rng: Seed) -> BatchTests:
+    results, reasons = analyse_each(batch, test, rng, "tested")
+    notes = batch_notes({label: result.notes for label, result in results.items()})
+    notes += reason_notes("test", reasons)
+    return BatchTests(
+        names=batch.names,
+        **verdict_arrays(batch, results),
+        results=results,
+        reasons=reasons,
+        notes=tuple(notes),
+    )

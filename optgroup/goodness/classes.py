@@ -107,6 +107,8 @@ class Prepared(NamedTuple):
     pooled: tuple[tuple[float, float], ...]
     notes: tuple[str, ...]
     resolution: float | None = None
+    # What notes call the classes.
+    noun: str = "intervals"
 
 
 class RecordedSample(NamedTuple):

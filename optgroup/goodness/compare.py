@@ -37,7 +37,7 @@ from optgroup.goodness.batches import (
 from optgroup.goodness.classes import checked_pool
 from optgroup.goodness.null import NULL_LAWS
 from optgroup.goodness.statistics import STATISTICS
-from optgroup.goodness.test import GoodnessOfFit, brief_verdict, goodness_of_fit
+from optgroup.goodness.test import GoodnessOfFit, goodness_of_fit
 from optgroup.limits import MAX_BINS, MAX_SIMULATIONS
 from optgroup.replicates import check_executor
 from optgroup.report import Result, Summary, Table, number, tables_shown
@@ -92,7 +92,7 @@ class Comparison(Result):
             verdict = (test.statistic, test.df, test.pvalue) if test else (None,) * 3
             reason = self.untested.get(name)
             rows.append((name, rank.parameters, *scores, *verdict, values, reason))
-            short = brief_verdict(test) if test else verdict
+            short = test._brief() if test else verdict
             rounded = (round(score, 2) for score in scores)
             shown.append((name, rank.parameters, *rounded, *compress(short, filled), values))
         rows += [(name, *(None,) * 8, reason) for name, reason in self.unfitted.items()]
@@ -207,7 +207,7 @@ class BatchComparisons(TableResults):
             verdict = (test.statistic, test.df, test.pvalue) if test else (None,) * 3
             reason = result.untested.get(best.family)
             rows.append((label, n, best.family, best.aic, second, gap, *verdict, values, reason))
-            brief = brief_verdict(test) if test else verdict
+            brief = test._brief() if test else verdict
             shown.append((label, n, best.family, second, gap and round(gap, 2), *brief, values))
         statistic = STATISTICS[next(iter(self.results.values())).statistic].title
         count, heading = tables_shown(self.names, len(self.n))

@@ -1,6 +1,8 @@
-"""When the null law of a test has to be simulated, and the simulation."""
+"""The p-values of chi-square statistics: from a limiting law where one holds, or else simulated."""
 
 from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +13,14 @@ from optgroup.estimation.estimators import FROM_QUANTILES
 from optgroup.estimation.irregular import irregular
 from optgroup.goodness.classes import Prepared
 from optgroup.goodness.procedure import Experiment
-from optgroup.goodness.statistics import STATISTICS, too_sparse
+from optgroup.goodness.statistics import (
+    CORRECTED,
+    STATISTICS,
+    chernoff_lehmann_sf,
+    degrees_of_freedom,
+    distance,
+    too_sparse,
+)
 from optgroup.replicates import SimulatedNull, simulate_null
 from optgroup.report import number
 
@@ -26,6 +35,75 @@ FRACTIONAL_COUNTS = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """One statistic. `null` is "chi-square", "chernoff-lehmann", "asymptotic" or "simulated".
+
+    An EDF statistic has no `df`.
+    """
+
+    statistic: float
+    df: int | None
+    pvalue: float
+    null: str
+    distance: float | None
+
+
+class NullOptions(NamedTuple):
+    law: str
+    simulations: int
+    rng: np.random.Generator
+    executor: Executor | None
+
+
+class ChiSquareTests(NamedTuple):
+    """`weights` are those of the Chernoff-Lehmann law."""
+
+    tests: dict[str, Verdict]
+    weights: Array
+    drawn: SimulatedNull | None
+    replicates: dict[str, Array]
+    notes: tuple[str, ...]
+
+
+def chi_square_tests(prepared: Prepared, null: NullOptions, lazy: bool) -> ChiSquareTests:
+    """Each of the procedure's statistics, with the p-value from the law that holds for it."""
+    procedure, outcome = prepared.procedure, prepared.outcome
+    names, total, weights = procedure.names, float(outcome.table.total[0]), np.empty(0)
+    values = dict(zip(names, procedure.statistics(outcome)[:, 0].tolist(), strict=True))
+    expected, rank = total * outcome.classes.probability[:, 0], len(procedure.model.free)
+    if procedure.fits_more_than_counts:
+        weights = procedure.losses(outcome)[0]
+    df = {name: degrees_of_freedom(name, len(expected), rank, weights) for name in names}
+
+    chosen, notes = statistics_to_simulate(prepared, null.law, values, expected, df)
+    drawn = None
+    if chosen:
+        experiment = null_experiment(prepared, round(total), null.law, lazy)
+        drawn, remarks = simulate_statistics(
+            experiment, chosen, null.simulations, null.rng, null.executor
+        )
+        notes += remarks
+
+    tests, replicates = {}, {}
+    for row, (name, value) in enumerate(values.items()):
+        if drawn and name in chosen:
+            replicates[name] = drawn.replicates[row]
+            pvalue, law = drawn.pvalue(value, row), "simulated"
+        else:
+            extra = np.empty(0) if name in CORRECTED else weights
+            pvalue = chernoff_lehmann_sf(value, df[name], extra)
+            law = "chernoff-lehmann" if extra.size else "chi-square"
+        tests[name] = Verdict(
+            statistic=value,
+            df=df[name],
+            pvalue=pvalue,
+            null=law,
+            distance=distance(name, value, total),
+        )
+    return ChiSquareTests(tests, weights, drawn, replicates, tuple(notes))
+
+
 def statistics_to_simulate(
     prepared: Prepared, null: str, values: dict[str, float], expected: Array, df: dict[str, int]
 ) -> tuple[set[str], list[str]]:
@@ -37,7 +115,7 @@ def statistics_to_simulate(
     titles = ", ".join(STATISTICS[name].title for name in sparse)
     inaccurate = (
         f"The limiting law of {titles if len(sparse) < len(values) else 'this test'} is not "
-        f"accurate with {expected.sum():.0f} observations in these {len(expected)} intervals "
+        f"accurate with {expected.sum():.0f} observations in these {len(expected)} {prepared.noun} "
         f"(the smallest expected count is {number(expected.min(), 3)})"
     )
     if (counts != np.rint(counts)).any():

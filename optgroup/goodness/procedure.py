@@ -53,6 +53,11 @@ class Procedure:
     def edf_only(self) -> bool:
         return all(name in edf.EDF_STATISTICS for name in self.names)
 
+    @property
+    def fits_more_than_counts(self) -> bool:
+        """Whether the MLE sees more than the classes, as in the law of Chernoff and Lehmann."""
+        return self.needs_values and self.method == "mle"
+
     def on_tables(
         self, counts: Array, start: Array | None = None, edges: Array | None = None
     ) -> Outcome:

@@ -1,10 +1,10 @@
 """`goodness_of_fit` and its result, with the null law that follows from the estimator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ from optgroup.arrays import (
     read_only,
 )
 from optgroup.data import Data, Intervals, as_data
+from optgroup.data.categories import variable_of_categories
 from optgroup.data.convert import variable_of
 from optgroup.data.counting import nudged_boundaries
 from optgroup.data.grouped import Grouped, by_row, checked_counts, is_batch, truncation_notes
@@ -27,17 +28,11 @@ from optgroup.data.lazy import LazySample, Sample
 from optgroup.errors import InputError, is_kind
 from optgroup.estimation.boundaries import Resolution, Rounding
 from optgroup.estimation.estimators import FROM_QUANTILES, METHODS
-from optgroup.estimation.fit import reason_notes
 from optgroup.estimation.observations import indexed_as_given
 from optgroup.families import FamilyLike, Law, Model, Names, Params, describe, fitting_model
-from optgroup.goodness import censored, edf_points
-from optgroup.goodness.batches import (
-    VERDICT,
-    TableResults,
-    analyse_each,
-    batch_notes,
-    verdict_arrays,
-)
+from optgroup.goodness import categories, censored, edf_points
+from optgroup.goodness.batches import BatchTests, each_tested
+from optgroup.goodness.categories import Categories
 from optgroup.goodness.classes import (
     GoodnessOptions,
     Prepared,
@@ -50,16 +45,12 @@ from optgroup.goodness.edf import EDF_STATISTICS
 from optgroup.goodness.edf_null import edf_null
 from optgroup.goodness.null import (
     NULL_LAWS,
-    null_experiment,
-    simulate_statistics,
-    statistics_to_simulate,
+    NullOptions,
+    Verdict,
+    chi_square_tests,
 )
 from optgroup.goodness.statistics import (
-    CORRECTED,
     STATISTICS,
-    chernoff_lehmann_sf,
-    degrees_of_freedom,
-    distance,
 )
 from optgroup.limits import MAX_SIMULATIONS
 from optgroup.replicates import SimulatedNull
@@ -70,22 +61,9 @@ from optgroup.report import (
     number,
     shown_pvalue,
     shown_statistic,
-    tables_shown,
 )
 
-
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    """One statistic. `null` is "chi-square", "chernoff-lehmann", "asymptotic" or "simulated".
-
-    An EDF statistic has no `df`.
-    """
-
-    statistic: float
-    df: int | None
-    pvalue: float
-    null: str
-    distance: float | None
+__all__ = ["BatchTests", "GoodnessOfFit", "Verdict", "goodness_of_fit"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -94,7 +72,8 @@ class GoodnessOfFit(Result):
 
     `weights` are those of the Chernoff-Lehmann law. `simulations` counts the replicates run, of
     which `failed` had no estimate and were left out. Where no test counts in classes, the arrays
-    that describe those are empty.
+    that describe those are empty. `categories` names the counts of a test of given shares, which
+    has no `edges`.
     """
 
     family: str
@@ -117,6 +96,7 @@ class GoodnessOfFit(Result):
     _replicates: dict[str, Array]
     _law: Law
     _size: float
+    categories: tuple[str, ...] | None = None
     # As given, unless they are read in chunks.
     _data: Array | Grouped | Intervals | None = None
     _variable: str = ""
@@ -159,15 +139,25 @@ class GoodnessOfFit(Result):
         """How many replicates a statistic's p-value rests on, by default the first's."""
         return len(self._replicates.get(name or next(iter(self.tests)), ()))
 
+    def _brief(self, name: str | None = None) -> tuple[float, int | None, float]:
+        """A statistic, by default the first, with its df and p-value, in few digits."""
+        test, drawn = self.tests[name] if name else self._first, self._drawn(name)
+        return shown_statistic(test.statistic, 4), test.df, shown_pvalue(test.pvalue, drawn, 3)
+
+    def _classes(self) -> Table:
+        names: dict[str, Any] = {"lower": self.edges[:-1], "upper": self.edges[1:]}
+        if self.categories:
+            names = {"category": self.categories}
+        counts = (self.observed.tolist(), self.expected, map(shown_statistic, self.residuals))
+        lines = list(zip(*names.values(), *counts, strict=True))
+        return Table((*names, "observed", "expected", "residual"), lines)
+
     def _estimated(self) -> str:
         if not self.estimate:
             return "nothing; all parameters are known"
         return f"{', '.join(self.estimate)}, by {METHODS[self.method]} from {self._source}"
 
     def _summary(self) -> Summary:
-        counts = (self.observed.tolist(), self.expected, map(shown_statistic, self.residuals))
-        lines = list(zip(self.edges[:-1], self.edges[1:], *counts, strict=True))
-        classes = Table(("lower", "upper", "observed", "expected", "residual"), lines)
         rows = [
             (
                 STATISTICS[name].title,
@@ -179,82 +169,19 @@ class GoodnessOfFit(Result):
             for name, t in self.tests.items()
         ]
         tests = Table(("test", "statistic", "df", "p-value", "null law"), rows)
-        facts = [
-            ("Observations", self._size),
-            ("Parameters", describe(self.params)),
-            ("Estimated", self._estimated()),
-        ]
+        facts: list[tuple[str, object]] = [("Observations", self._size)]
+        title = "Test of counts against given shares"
+        if not self.categories:
+            title = f"Test of fit to the {self.family} family"
+            facts += [("Parameters", describe(self.params)), ("Estimated", self._estimated())]
         if any(test.null == "chernoff-lehmann" for test in self.tests.values()):
             facts.append(
                 ("Chernoff-Lehmann weights", ", ".join(number(w, 3) for w in self.weights))
             )
         if self.simulations:
             facts.append(("Simulated replicates", self.simulations))
-        tables = [classes, tests] if lines else [tests]
-        return Summary(f"Test of fit to the {self.family} family", facts, tables, self.notes, tests)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class BatchTests(TableResults):
-    """A test of each table in a batch. The arrays are those of the first statistic."""
-
-    def _summary(self) -> Summary:
-        first: GoodnessOfFit = next(iter(self.results.values()))
-        titles = {name: STATISTICS[name].title for name in first.tests}
-        several, rows, shown = len(titles) > 1, [], []
-        for label, n in self._totals():
-            result = self.results.get(label)
-            values = list(result.params.values()) if result else [None] * len(first.params)
-            for name, title in titles.items():
-                verdict: tuple[object, ...] = (None,) * 4
-                brief = verdict
-                if result:
-                    test = result.tests[name]
-                    verdict = (test.statistic, test.df, test.pvalue, test.null)
-                    brief = (*brief_verdict(result, name), test.null)
-                rows.append((label, n, title, *verdict, *values, self.reasons.get(label)))
-                shown.append((label, n, *[title] * several, *brief, *values))
-        facts: list[tuple[str, object]] = [("Tables", len(self.n))]
-        facts += [] if several else [("Test", ", ".join(titles.values()))]
-        facts.append(("Estimated", first._estimated()))
-        if simulations := max(result.simulations for result in self.results.values()):
-            facts.append(("Simulated replicates", simulations))
-        count, heading = tables_shown(self.names, len(self.n))
-        columns = (*VERDICT, "null law", *first.params)
-        return Summary(
-            f"Tests of fit to the {first.family} family",
-            facts,
-            [
-                Table(
-                    ("table", "n", *["test"] * several, *columns),
-                    shown[: count * len(titles)],
-                    heading,
-                )
-            ],
-            self.notes,
-            Table(("table", "n", "test", *columns, "reason"), rows),
-        )
-
-
-def each_tested(batch: Grouped, test: Callable[..., GoodnessOfFit], rng: Seed) -> BatchTests:
-    results, reasons = analyse_each(batch, test, rng, "tested")
-    notes = batch_notes({label: result.notes for label, result in results.items()})
-    notes += reason_notes("test", reasons)
-    return BatchTests(
-        names=batch.names,
-        **verdict_arrays(batch, results),
-        results=results,
-        reasons=reasons,
-        notes=tuple(notes),
-    )
-
-
-def brief_verdict(
-    result: GoodnessOfFit, name: str | None = None
-) -> tuple[float, int | None, float]:
-    """A statistic, by default the first, with its degrees of freedom and p-value, in few digits."""
-    test, drawn = result.tests[name] if name else result._first, result._drawn(name)
-    return shown_statistic(test.statistic, 4), test.df, shown_pvalue(test.pvalue, drawn, 3)
+        tables = [self._classes(), tests] if self.observed.size else [tests]
+        return Summary(title, facts, tables, self.notes, tests)
 
 
 @quiet
@@ -285,6 +212,7 @@ def goodness_of_fit(
     merges classes whose expected count is below it; by default that is done, to 5, only for a
     table that has gaps or ends short of the support, and 0 means never.
     An `executor` shares out a simulation, with the same result for the same `rng`.
+    With og.Categories as the family, the data are counts by category, or the labels observed.
     For a batch, `.statistic`, `.df` and `.pvalue` are arrays, and `.results` has each table's test.
 
     >>> from optgroup import Grouped
@@ -301,8 +229,21 @@ def goodness_of_fit(
     null = as_choice(null, NULL_LAWS, "null law")
     simulations = as_whole(simulations, "simulations", 1, MAX_SIMULATIONS)
     generator = as_generator(rng)
-    model = fitting_model(family, known, estimate)
     rounded, pool = Rounding.checked(resolution, rounding), checked_pool(pool)
+    null_options = NullOptions(null, simulations, generator, executor)
+    if isinstance(family, Categories):
+        categories.refuse_options(
+            known=bool(known),
+            estimate=bool(estimate),
+            bins=bins is not None,
+            boundaries=boundaries is not None,
+            method=method != "mle",
+            rounding=rounded.direction != "nearest",
+            resolution=rounded.given,
+            pool=bool(pool),
+        )
+        return _category_test(data, family, names, null_options)
+    model = fitting_model(family, known, estimate)
     given, reading = as_data(data)
     if is_batch(given):
         test = partial(
@@ -325,9 +266,7 @@ def goodness_of_fit(
     points = None if boundaries is None else nudged_boundaries(data, boundaries)
     options = GoodnessOptions(names, method, bins, points, rounded, pool)
     with indexed_as_given(data, model):
-        result = _tested(
-            given, model, options, _NullOptions(null, simulations, generator, executor)
-        )
+        result = _tested(given, model, options, null_options)
     edges = result.edges.copy()
     if points is not None:
         edges[np.isin(edges, points)] = as_vector(boundaries, "boundaries")[np.isin(points, edges)]
@@ -340,15 +279,8 @@ def goodness_of_fit(
     )
 
 
-class _NullOptions(NamedTuple):
-    law: str
-    simulations: int
-    rng: np.random.Generator
-    executor: Executor | None
-
-
 def _tested(
-    given: Sample | Grouped | Intervals, model: Model, options: GoodnessOptions, null: _NullOptions
+    given: Sample | Grouped | Intervals, model: Model, options: GoodnessOptions, null: NullOptions
 ) -> GoodnessOfFit:
     distances = tuple(name for name in options.names if name in EDF_STATISTICS)
     others = tuple(name for name in options.names if name not in distances)
@@ -389,57 +321,43 @@ def _tested(
 
 
 def _chi_square_test(
-    data: Grouped | RecordedSample, model: Model, options: GoodnessOptions, null: _NullOptions
+    data: Grouped | RecordedSample, model: Model, options: GoodnessOptions, null: NullOptions
 ) -> GoodnessOfFit:
-    prepared, names = prepare(data, model, options), options.names
-    procedure, outcome, result = prepared.procedure, prepared.outcome, _in_classes(prepared)
-    values = dict(zip(names, procedure.statistics(outcome)[:, 0].tolist(), strict=True))
-    total, classes, weights = float(result._size), len(result.observed), np.empty(0)
-    if procedure.needs_values and options.method == "mle":
-        weights = procedure.losses(outcome)[0]
-    df = {name: degrees_of_freedom(name, classes, len(model.free), weights) for name in names}
+    lazy = isinstance(data, RecordedSample) and isinstance(data.values, LazySample)
+    return _with_chi_squares(prepare(data, model, options), null, lazy)
 
-    chosen, notes = statistics_to_simulate(prepared, null.law, values, result.expected, df)
-    simulated = None
-    if chosen:
-        lazy = isinstance(data, RecordedSample) and isinstance(data.values, LazySample)
-        experiment = null_experiment(prepared, round(total), null.law, lazy)
-        simulated, remarks = simulate_statistics(
-            experiment, chosen, null.simulations, null.rng, null.executor
-        )
-        notes += remarks
 
-    tests, replicates = {}, {}
-    for row, (name, value) in enumerate(values.items()):
-        if simulated and name in chosen:
-            replicates[name] = simulated.replicates[row]
-            pvalue, law = simulated.pvalue(value, row), "simulated"
-        else:
-            extra = np.empty(0) if name in CORRECTED else weights
-            pvalue = chernoff_lehmann_sf(value, df[name], extra)
-            law = "chernoff-lehmann" if extra.size else "chi-square"
-        tests[name] = Verdict(
-            statistic=value,
-            df=df[name],
-            pvalue=pvalue,
-            null=law,
-            distance=distance(name, value, total),
-        )
-    raw = weights.size or options.method in FROM_QUANTILES
+def _with_chi_squares(prepared: Prepared, null: NullOptions, lazy: bool = False) -> GoodnessOfFit:
+    found = chi_square_tests(prepared, null, lazy)
+    raw = found.weights.size or prepared.procedure.method in FROM_QUANTILES
     return replace(
-        result,
-        tests=tests,
-        weights=read_only(weights),
-        simulations=simulated.simulations if simulated else 0,
-        failed=simulated.failed if simulated else 0,
-        notes=(*prepared.notes, *notes),
+        _in_classes(prepared),
+        tests=found.tests,
+        weights=read_only(found.weights),
+        simulations=found.drawn.simulations if found.drawn else 0,
+        failed=found.drawn.failed if found.drawn else 0,
+        notes=(*prepared.notes, *found.notes),
         _source="the raw sample" if raw else "the counts",
-        _replicates=replicates,
+        _replicates=found.replicates,
+    )
+
+
+def _category_test(
+    data: Data, hypothesis: Categories, names: tuple[str, ...], null: NullOptions
+) -> GoodnessOfFit:
+    categories.refuse_statistics(names)
+    found = categories.matched_counts(data, hypothesis)
+    return replace(
+        _with_chi_squares(categories.prepare(found, names), null),
+        params=found.named(found.law.shares),
+        edges=read_only(np.empty(0)),
+        categories=found.names,
+        _variable=variable_of_categories(data),
     )
 
 
 def _edf_test(
-    data: Grouped | RecordedSample, model: Model, options: GoodnessOptions, null: _NullOptions
+    data: Grouped | RecordedSample, model: Model, options: GoodnessOptions, null: NullOptions
 ) -> GoodnessOfFit:
     if isinstance(data, Grouped):
         prepared = prepare(data, model, options)
@@ -461,7 +379,7 @@ def _edf_test(
 
 
 def _censored_test(
-    data: Intervals, model: Model, options: GoodnessOptions, null: _NullOptions
+    data: Intervals, model: Model, options: GoodnessOptions, null: NullOptions
 ) -> GoodnessOfFit:
     edf_points.refuse_chi_square_options(options, model, alone=True)
     if null.law == "asymptotic":
