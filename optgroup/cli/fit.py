@@ -61,6 +61,16 @@ def _with_limits(table: Table, intervals: ParameterIntervals, batch: bool) -> Ta
     return Table((*table.columns, *names), rows, table.title)
 
 
+def _ranges(
+    context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]
+) -> list[list[float]]:
+    pairs = [options.numbers(context, parameter, text) or [] for text in texts]
+    for text, pair in zip(texts, pairs, strict=True):
+        if len(pair) != 2:
+            raise click.BadParameter(f"{text!r} is not two numbers; write LOWER,UPPER, as 100,inf")
+    return pairs
+
+
 @click.command("fit", epilog=options.FILE_HELP)
 @click.argument("file")
 @options.family
@@ -81,6 +91,14 @@ def _with_limits(table: Table, intervals: ParameterIntervals, batch: bool) -> Ta
     "--quantile", callback=options.numbers, metavar="P,...", help="Estimate these quantiles."
 )
 @click.option("--mean", is_flag=True, help="Estimate the mean.")
+@click.option(
+    "--mean-between",
+    callback=_ranges,
+    multiple=True,
+    metavar="LOWER,UPPER",
+    help="Estimate the mean of the values in this range, as in 200000,inf. May be repeated.",
+)
+@click.option("--gini", is_flag=True, help="Estimate the Gini coefficient.")
 @click.option(
     "--above",
     callback=options.numbers,
@@ -111,6 +129,8 @@ def command(
     level: float,
     quantile: list[float] | None,
     mean: bool,
+    mean_between: list[list[float]],
+    gini: bool,
     above: list[float] | None,
     below: list[float] | None,
     simulations: int,
@@ -132,7 +152,8 @@ def command(
         rounding=files.rounding(data),
         information=information,
     )
-    if not (interval or quantile or mean or above or below or options.given("level")):
+    derived = quantile or mean or mean_between or gini or above or below
+    if not (interval or derived or options.given("level")):
         _emit_with_default_intervals(result, seed)
         return
     how: dict[str, Any] = {
@@ -142,12 +163,17 @@ def command(
         "rng": seed,
     }
     parts: dict[str, ParameterIntervals | DerivedValue] = {}
-    if result.estimate or not (quantile or mean or above or below):
+    if result.estimate or not derived:
         parts["confint"] = result.confint(**how)
     if quantile:
         parts["quantile"] = result.quantile(quantile, **how)
     if mean:
         parts["mean"] = result.mean(**how)
+    if mean_between:
+        starts, ends = zip(*mean_between, strict=True)
+        parts["mean_between"] = result.mean(starts, ends, **how)
+    if gini:
+        parts["gini"] = result.gini(**how)
     if above:
         parts["above"] = result.probability(lower=above, **how)
     if below:

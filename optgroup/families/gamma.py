@@ -133,6 +133,16 @@ class PowerGamma(BuiltIn):
     def standardize(self, x: Array, coords: Array) -> Array:
         return x * np.exp(-coords[-1])
 
+    def gini(self, coords: Array) -> Array:
+        # E max(X, X') is the size-biased law's chance to exceed X, times twice the mean.
+        a = self._shape(coords)
+        return 2 * special.betainc(a, a + 1 / self.power, 0.5) - 1
+
+    def size_biased(self, x: Array, coords: Array) -> tuple[Array, Array, Array]:
+        a, step = self._shape(coords), 1 / self.power
+        mean = self._expanded(np.ones_like(a), coords) * special.poch(a, step)
+        return mean, *_tails(a + step, self._reduced(x, coords))
+
     def starts(self, plot: ProbabilityPlot, coords: Array, free: Free) -> Array:
         start = repeated(coords, plot.cdf)
         log_x, scale = np.log(plot.x), len(coords) - 1

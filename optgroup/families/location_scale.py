@@ -330,6 +330,29 @@ class LocationScale(BuiltIn):
             return np.exp(z / self.power + self.shift)
         return np.exp(z) if self.sign < 0 else z
 
+    def gini(self, coords: Array) -> Array | None:
+        if not self.logarithmic:
+            return None
+        spread = 1 / self.precision(coords)
+        if self.base is NORMAL:
+            return special.erf(spread / 2)
+        if self.base is GUMBEL_MIN:
+            return -np.expm1(-_LOG_TWO * spread)
+        if self.base is GUMBEL_MAX:
+            return np.minimum(np.expm1(_LOG_TWO * spread), 1.0)
+        return np.minimum(spread, 1.0) if self.base is LOGISTIC else None
+
+    def size_biased(self, x: Array, coords: Array) -> tuple[Array, Array, Array] | None:
+        if not self.logarithmic or self.base not in (NORMAL, GUMBEL_MIN):
+            return None
+        precision = self.precision(coords)
+        z, spread = self._z(self.axis(x), coords, precision), 1 / precision
+        if self.base is NORMAL:
+            return self._place(spread / 2, coords), *NORMAL.tails(z - spread)
+        mean = self._place(special.gammaln(1 + spread) * precision, coords)
+        y = np.exp(z)
+        return mean, special.gammainc(1 + spread, y), special.gammaincc(1 + spread, y)
+
     def kinks(self, coords: Array) -> Array:
         return coords[[self.centre]] if self.base.kinked else np.empty(0)
 

@@ -40,13 +40,13 @@ def search_starts(
     scale: int | None,
 ) -> Array:
     """A few good starts. `location` and `scale` are the rows that have those roles, if any do."""
-    plot = _thinned_plot(plot)
+    plot = thinned_plot(plot)
     shapes = [row for row in free if row not in (location, scale)]
     batch = plot.x.shape[-1]
     if scale is None:
         candidates = _candidates_without_roles(law, plot, coords, free)
         return _refined_candidates(
-            law, plot, _best_candidates(law, plot, candidates, 3 * _KEPT), free
+            law, plot, best_candidates(law, plot, candidates, 3 * _KEPT), free
         )
     design = _quasi_random_points(len(shapes), min(16 * len(shapes) ** 2, 160) + 1)
     candidates = np.array(np.broadcast_to(coords[:, None], (len(coords), design.shape[1], batch)))
@@ -54,10 +54,10 @@ def search_starts(
         # Denser near 0, and never on it, where a formula often has a special case.
         candidates[row] = 0.03 + 0.4 * np.sinh(6 * shares - 3)[:, None]
     _fit_location_scale(law, plot, candidates, free, location, scale)
-    return _best_candidates(law, plot, candidates, _KEPT)
+    return best_candidates(law, plot, candidates, _KEPT)
 
 
-def _thinned_plot(plot: ProbabilityPlot) -> ProbabilityPlot:
+def thinned_plot(plot: ProbabilityPlot) -> ProbabilityPlot:
     """A few of the used points, among them the first and the last."""
     x, cdf, weight = np.broadcast_arrays(*plot)
     if not len(x):
@@ -122,7 +122,7 @@ def _logit_distance(law: Law, plot: ProbabilityPlot, candidates: Array) -> Array
     return np.where(np.isnan(total), np.inf, total)
 
 
-def _best_candidates(law: Law, plot: ProbabilityPlot, candidates: Array, count: int) -> Array:
+def best_candidates(law: Law, plot: ProbabilityPlot, candidates: Array, count: int) -> Array:
     order = np.argsort(_logit_distance(law, plot, candidates), axis=0, kind="stable")
     return np.take_along_axis(candidates, order[None, :count], 1)
 
@@ -164,7 +164,7 @@ def _refined_candidates(law: Law, plot: ProbabilityPlot, candidates: Array, free
         for slot, row in enumerate(rows):
             candidates, value, helped = compass_move(loss, candidates, value, row, lengths[slot])
             lengths[slot] *= np.where(helped, 2.0, 0.4)
-    return _best_candidates(law, plot, candidates, _KEPT)
+    return best_candidates(law, plot, candidates, _KEPT)
 
 
 _PROBES = np.array([0.1, 0.5, 0.9])
