@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array, as_array, as_floats, is_frame
-from optgroup.data.grouped import Grouped, amended, checked_counts
+from optgroup.data.grouped import Grouped, amended, checked_counts, with_closed_side
 from optgroup.data.intervals import Intervals, as_table
 from optgroup.data.label_syntax import Span
 from optgroup.data.labels import classes_from_labels, classes_from_spans
@@ -42,7 +42,7 @@ def is_numpy_histogram(data: object) -> bool:
 
 
 def from_numpy_histogram(counts: Any, edges: Any) -> Grouped:
-    table = Grouped(counts, edges)
+    table = with_closed_side(Grouped(counts, edges), "histogram")
     if np.asarray(counts).dtype.kind == "f" and _holds_densities(table):
         raise InputError(
             "by its area, this histogram holds densities or shares, not counts, and the sample "
@@ -56,7 +56,7 @@ def from_numpy_histogram(counts: Any, edges: Any) -> Grouped:
         f"The histogram is taken to hold every value, with none below {table.edges[0]:g} or above "
         f"{table.edges[-1]:g}. If its range left some out, use og.Grouped with truncated."
     )
-    return Grouped(table.counts, table.edges, notes=(note,))
+    return amended(table, notes=(note,))
 
 
 def _holds_densities(table: Grouped) -> bool:
@@ -171,7 +171,8 @@ def from_uhi(histogram: Any) -> Grouped:
     truncated = bool(np.isfinite(window).any())
     if truncated:
         notes += ("An end of the axis has no flow bin, so the table is taken as truncated there.",)
-    return Grouped(counts, edges, truncated=window if truncated else None, notes=notes)
+    table = Grouped(counts, edges, truncated=window if truncated else None, notes=notes)
+    return with_closed_side(table, "left")
 
 
 def _axis_edges(axis: Any) -> tuple[Array, tuple[str, ...]]:
@@ -348,6 +349,8 @@ def _of_cut(intervals: list[Any], counts: Any) -> Classes:
     elif seen.all() and spans and np.isfinite([lower.min(), upper.max()]).any():
         notes.append("pd.cut drops values outside its outer edges; there are taken to be none.")
     rows = Intervals(lower, upper, weights[seen], notes=tuple(notes))
+    if spans and spans[0].closed in ("left", "right"):
+        with_closed_side(rows, spans[0].closed)
     table = as_table(rows)
     if table is not None and len(table.counts) > len(spans):
         note = "The gaps between the intervals are taken as empty classes."

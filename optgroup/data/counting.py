@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array, as_choice, as_increasing, quiet, refuse
 from optgroup.data.convert import Raw, as_chunks, as_sample
-from optgroup.data.grouped import Grouped
+from optgroup.data.grouped import Grouped, with_closed_side
 from optgroup.data.lazy import Chunks, LazySample, Sample, is_dask, over
 from optgroup.data.series import FloatType, float_type, is_column, looks_counted, missing_notes
 
@@ -95,14 +95,17 @@ def count(
     """
     points = as_increasing(boundaries, "boundaries")
     refuse(np.isinf(points), points, "boundaries", "give only the inner points")
-    right = as_choice(closed, ("right", "left"), "closed side") == "right"
+    side = as_choice(closed, ("right", "left"), "closed side")
+    right = side == "right"
     edges = np.concatenate([[-np.inf], points, [np.inf]])
     if chunks := as_chunks(sample):
         found = chunks.read_typed(partial(_tally_chunk, points, float_type(boundaries), right, {}))
-        return Grouped(found.value, edges, notes=missing_notes(found.missing))
+        return with_closed_side(
+            Grouped(found.value, edges, notes=missing_notes(found.missing)), side
+        )
     values, notes = as_sample(sample)  # type: ignore[arg-type]
     limits = widened(points, float_type(boundaries), _value_type(sample), right)
-    return Grouped(tally(values, limits, right), edges, notes=notes)
+    return with_closed_side(Grouped(tally(values, limits, right), edges, notes=notes), side)
 
 
 def nudged_boundaries(data: object, boundaries: ArrayLike) -> Array:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeGuard
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,7 @@ Window = tuple[float, float]
 Windows = tuple[Array, Array]
 # A table in a batch goes by its name, or else by its number.
 Label = str | int
+Marked = TypeVar("Marked")
 
 
 @dataclass(frozen=True, repr=False, eq=False, init=False)
@@ -48,6 +49,7 @@ class Grouped(Result):
     truncated: Window | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     _filled_gaps = False
+    _closed = None  # see `with_closed_side`
 
     def __init__(
         self,
@@ -103,6 +105,7 @@ class Grouped(Result):
         both = Grouped(
             self.counts + other.counts, self.edges, names, truncated=self.truncated, notes=notes
         )
+        with_closed_side(both, self._closed if self._closed == other._closed else None)
         return with_gaps(both, self._filled_gaps or other._filled_gaps)
 
     __radd__ = __add__
@@ -157,9 +160,20 @@ def with_gaps(table: Grouped, filled: bool = True) -> Grouped:
     return table
 
 
+def with_closed_side(classes: Marked, side: str | None) -> Marked:
+    """Mark new classes whose source says where a value on an edge was counted.
+
+    `side` is "right", "left", or "histogram": left, but with the last class closed at both ends.
+    Only a discrete family needs to know.
+    """
+    object.__setattr__(classes, "_closed", side)
+    return classes
+
+
 def amended(table: Grouped, **changes: Any) -> Grouped:
-    """As dataclasses.replace, but the mark of `with_gaps` stays."""
-    return with_gaps(replace(table, **changes), table._filled_gaps)
+    """As dataclasses.replace, but the marks of `with_gaps` and `with_closed_side` stay."""
+    changed = with_closed_side(replace(table, **changes), table._closed)
+    return with_gaps(changed, table._filled_gaps)
 
 
 def is_batch(data: object) -> TypeGuard[Grouped]:

@@ -16,6 +16,7 @@ from optgroup.data.grouped import (
     checked_counts,
     refuse_unseen,
     truncation_notes,
+    with_closed_side,
     with_gaps,
 )
 from optgroup.data.rounding import ROUNDINGS, repeated, required
@@ -40,6 +41,7 @@ class Intervals(Result):
     counts: Array
     truncated: Windows | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    _closed = None  # see `with_closed_side`
 
     def __init__(
         self,
@@ -163,7 +165,7 @@ def as_table(data: Intervals) -> Grouped | None:
         truncated=window,
         notes=data.notes,
     )
-    return with_gaps(table, len(np.unique(places)) < len(edges) - 1)
+    return with_gaps(with_closed_side(table, data._closed), len(np.unique(places)) < len(edges) - 1)
 
 
 def widened(data: Intervals, step: float | None, rounding: str) -> tuple[Intervals, float, str]:

@@ -1,7 +1,7 @@
 """How many intervals a sample can fill, and where its recording lets the boundaries lie."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -128,6 +128,13 @@ class Rounding:
             self.refuse_on_classes()
         return widened(data, self.step if isinstance(self.step, float) else None, self.direction)
 
+    def refuse_for(self, law: Law) -> None:
+        if law.discrete and self.given:
+            raise InputError(
+                f"the values of the {law.name} family are exact whole numbers, so resolution and "
+                "rounding do not apply; leave them out, and give rounded counts as classes"
+            )
+
     def refuse_on_classes(self) -> None:
         if self.direction != "nearest":
             raise InputError(
@@ -196,6 +203,9 @@ def choose(
             notes=notes,
         ), points
 
+    if model.law.discrete:
+        rounding.refuse_for(model.law)
+        return under(None)[0]
     habit = rounding.habit(values)
     # A value rounded onto the end of the support cannot be taken as exact.
     on_end = np.isin(_finite(glimpse(values)), possible_range(model)).any()
@@ -227,7 +237,9 @@ def recorded_observations(values: Sample, model: Model, recording: Recording) ->
     if recording.grid and len(seen):
         observe(Intervals(*recording.grid.ends(np.unique(glimpse(seen)))), model)
     elif len(seen):
-        observe(seen, model)
+        observed = observe(seen, model)
+        if model.law.discrete and not recording.censored:
+            return replace(observed, window=recording.window)
     return recording.observations(as_batch(values))
 
 
@@ -282,6 +294,9 @@ def _rounding_matters(grid: RecordingScale, choice: SampleBinning, points: Array
 
 def refuse_constant(sample: Sample, model: Model) -> None:
     values = glimpse(sample)
+    if model.law.discrete:
+        # Equal counts still have a mean, and with it a spread.
+        return
     if model.free and np.isfinite(values[0]) and (values == values[0]).all():
         what = "has one value" if len(sample) == 1 else f"is constant: all {len(sample)} values are"
         raise InputError(

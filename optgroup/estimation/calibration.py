@@ -28,7 +28,7 @@ def informative_count(model: Model, data: Observations) -> float:
 
 def is_order_statistics(model: Model, data: Observations) -> bool:
     """Whether the values are exact, but for any censored at the extreme ones (type II)."""
-    if data.window or not len(data.exact):
+    if data.window or not len(data.exact) or model.law.discrete:
         return False
     (least, most), (lower, upper, counts) = possible_range(model), data.bounds()
     exact = (lower == upper) & (counts > 0)

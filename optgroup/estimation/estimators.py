@@ -52,13 +52,55 @@ def _is_diffuse(model: Model, points: Array, coords: Array) -> bool:
     return not np.ptp(model.law.tails(points, coords)[0]) > 0.05
 
 
+def _count_fault(model: Model, data: Observations, last: Array) -> tuple[str, str] | None:
+    """The cause and the remedy, where counts have no estimate for a reason peculiar to them."""
+    law, (lower, upper, _) = model.law, data.occupied()
+    least, most = data.visible(possible_range(model))
+    for end, side, all_there in (
+        (least + 0.5, "least", upper <= least + 1),
+        (most - 0.5, "greatest", lower >= most - 1),
+    ):
+        if all_there.all() and np.ndim(end) == 0:
+            cause = f"every count is {end:.15g}, the {side} that could be seen"
+            return f"{cause}, so the best fit has no spread", "collect more data"
+    if (upper >= most).all() or (lower <= least).all():
+        return None
+    if not _off_limit(model, last):
+        limit = law.limiting_family
+        cause = (
+            f"the counts show no overdispersion, so the likelihood keeps rising toward the "
+            f"{limit} law, which is this family's limit"
+        )
+        return cause, f"fit the {limit} family"
+    sinking = [
+        law.names[row] for row in model.free if law.ranges[row].lower == 0 and last[row] < -9
+    ]
+    if sinking:
+        verb = "nears" if len(sinking) == 1 else "near"
+        cause = f"the likelihood keeps rising as {' and '.join(sinking)} {verb} 0"
+        return cause, "hold a parameter known, or try another family"
+    return None
+
+
+def _off_limit(model: Model, coords: Array) -> Array:
+    """Rounding errors can halt a search on its way to a limiting family."""
+    return ~(model.law.at_limit(coords) & _can_reach_limit(model))
+
+
+def _can_reach_limit(model: Model) -> bool:
+    """With one free parameter, only a shape that leaves the mean alone leads there."""
+    return len(model.free) > 1 or not model.law.sets_mean(model.free[0])
+
+
 def no_estimate(model: Model, data: Observations, last: Array) -> EstimationError:
     """The error for one data set whose fit ended at `last` without an estimate."""
     lower, upper, _ = data.occupied()
     least, most = data.visible(possible_range(model))
     limits = np.where(upper >= most, lower, upper)
     remedy = "hold a parameter known, or collect data that tell more"
-    if len(lower) == 1 and lower[0] < upper[0]:
+    if model.law.discrete and (found := _count_fault(model, data, last[:, 0])):
+        cause, remedy = found
+    elif len(lower) == 1 and lower[0] < upper[0]:
         cause = f"every observation is in one class, ({lower[0]:g}, {upper[0]:g}]"
     elif (upper >= most).all() or (lower <= least).all():
         side = "above" if (upper >= most).all() else "below"
@@ -116,6 +158,7 @@ class MaximumLikelihood:
             return solution.inverse / data.total
 
         found = (solution.status == Status.CONVERGED) & ~on_ridge(problem, solution)
+        found &= _off_limit(model, coords)
         return EstimatorOutput(coords, found, covariance, -solution.value * data.total)
 
     def _expected(self, data: Observations, coords: Array) -> Array:
@@ -155,7 +198,7 @@ class MinimumDistance:
         coords = self.model.filled(solution.point)
         return EstimatorOutput(
             coords,
-            pilot.found & (solution.status == Status.CONVERGED),
+            pilot.found & (solution.status == Status.CONVERGED) & _off_limit(self.model, coords),
             lambda: sandwich(solution.inverse, problem.gradient_variance(coords)) / data.total,
         )
 

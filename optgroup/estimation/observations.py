@@ -18,6 +18,7 @@ from optgroup.data.lazy import LazySample, Sample, as_batch, chunk_name, glimpse
 from optgroup.data.ordering import frequencies
 from optgroup.data.rounding import RecordingScale
 from optgroup.data.series import is_column
+from optgroup.data.whole import on_whole_numbers, refuse_fractions
 from optgroup.design.information import with_ends
 from optgroup.errors import InputError
 from optgroup.families import Law, Model
@@ -180,6 +181,20 @@ def of_sample(values: Sample, window: Window | None = None) -> Observations:
     return Observations(values, np.ones((len(values), 1)), window=window)
 
 
+def of_frequencies(values: Array, window: Window | None = None) -> Observations:
+    """Samples of whole numbers, a column each, as their different values and how often each came."""
+    distinct, counts = _tallied(values)
+    return Observations(distinct, counts.astype(float), window=window)
+
+
+def _of_whole_sample(values: Sample, model: Model) -> Observations:
+    if isinstance(values, LazySample):
+        distinct, counts = frequencies(values)
+        _refuse_outside(distinct, model, "the sample's list of different values")
+        return Observations(distinct[:, None], counts[:, None].astype(float))
+    return of_frequencies(as_batch(values))
+
+
 def possible_range(model: Model) -> Window:
     """The support, or all that it could be while parameters are free."""
     if not model.free:
@@ -199,6 +214,10 @@ _SAME = 16 * np.finfo(float).eps
 
 
 def observe(data: Sample | Grouped | Intervals, model: Model) -> Observations:
+    if model.law.discrete and isinstance(data, Grouped):
+        data = on_whole_numbers(data)
+    elif model.law.discrete and isinstance(data, Intervals):
+        data = on_whole_numbers(data)
     if isinstance(data, Grouped):
         return _of_table(data, model)
     if isinstance(data, Intervals):
@@ -216,7 +235,7 @@ def observe(data: Sample | Grouped | Intervals, model: Model) -> Observations:
         except InputError as error:
             error.kind = "outside_support"
             raise
-    return of_sample(as_batch(data))
+    return _of_whole_sample(data, model) if model.law.discrete else of_sample(as_batch(data))
 
 
 def _refuse_in_chunk(model: Model, values: Array, place: int) -> int:
@@ -240,6 +259,8 @@ def indexed_as_given(data: object, model: Model) -> Iterator[None]:
 
 
 def _refuse_outside(values: Array, model: Model, name: str) -> None:
+    if model.law.discrete:
+        refuse_fractions(values, name, model.law.name)
     lower, upper = possible_range(model)
     outside, on_end = (values < lower) | (values > upper), (values == lower) | (values == upper)
     refuse(outside, values, name, _support_remedy(model))
@@ -258,8 +279,11 @@ def _refuse_outside(values: Array, model: Model, name: str) -> None:
 
 def _support_remedy(model: Model) -> str:
     lower, upper = possible_range(model)
+    support = f"({lower:g}, {upper:g})"
+    if model.law.discrete:
+        support = f"({lower + 0.5:.15g} to {upper - 0.5:.15g})"
     return (
-        f"that is outside the support ({lower:g}, {upper:g}) of the {model.law.name} family; "
+        f"that is outside the support {support} of the {model.law.name} family; "
         "correct it or choose another family"
     )
 
@@ -394,9 +418,7 @@ class Recording:
         if isinstance(values, LazySample):
             index, counts = (part[:, None] for part in frequencies(values.changed(grid.cell)))
         else:
-            index, places = _distinct(grid.cell(values))
-            flat = places * index.shape[1] + np.arange(index.shape[1])
-            counts = np.bincount(flat.ravel(), minlength=index.size).reshape(index.shape)
+            index, counts = _tallied(grid.cell(values))
         distinct = len(index)
         lower = np.minimum(grid.value(index - 0.5), self.limits[1])
         upper = np.maximum(grid.value(index + 0.5), self.limits[0])
@@ -452,6 +474,13 @@ class Recording:
             return classes.information()
         seen = cells(law, np.array(self.window)[:, None], coords, free)
         return outer_sum(classes.score - seen.score, classes.probability / seen.probability)
+
+
+def _tallied(values: Array) -> tuple[Array, Array]:
+    """Each column's different values, padded with its last, and their counts."""
+    distinct, places = _distinct(values)
+    flat = places * distinct.shape[1] + np.arange(distinct.shape[1])
+    return distinct, np.bincount(flat.ravel(), minlength=distinct.size).reshape(distinct.shape)
 
 
 def _distinct(points: Array) -> tuple[Array, Array]:

@@ -255,6 +255,10 @@ class Law(ABC):
         """The parts of a mixture, with weights that add up to 1; none for any other law."""
         return ()
 
+    def at_limit(self, coords: Array) -> Array:
+        """Which members cannot be told from the `limiting_family`, where the law knows."""
+        return np.False_
+
     def kinks(self, coords: Array) -> Array:
         """The points at which the score of one member jumps."""
         return np.empty(0)

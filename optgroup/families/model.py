@@ -113,7 +113,7 @@ def fitting_model(
         if value is None:
             raise InputError(
                 f"the {name} of the {law.name} family is not estimated here; give it in known, "
-                f"as {name}=..., or name it in estimate"
+                f"as {name}=...{'' if parameter.whole else ', or name it in estimate'}"
             )
         values[row] = value
     guess = np.array([(frozen | fixed)[name] for name in law.names]) if frozen else None
@@ -144,6 +144,11 @@ def rows_of(law: Law, names: str | Iterable[str], option: str) -> Free:
     wanted = names.replace(",", " ").split() if isinstance(names, str) else list(names)
     for name in wanted:
         parameter_name(name, law.names, option, f"the {law.name} family")
+        if law.ranges[law.names.index(name)].whole:
+            raise InputError(
+                f"the {name} of the {law.name} family is a whole number, which cannot be "
+                f"estimated; give its value, and remove it from {option}"
+            )
     return tuple(row for row, name in enumerate(law.names) if name in wanted)
 
 

@@ -87,6 +87,8 @@ def parameter_values(
 
 def _within(given: object, limits: Range) -> float:
     value = as_floats(given, limits.name)
+    if limits.whole and value.ndim == 0 and value > np.floor(value):
+        raise InputError(f"{limits.name} must be a whole number, not {float(value):.15g}")
     on_limit = value.ndim == 0 and value in (limits.lower, limits.upper)
     if on_limit and (limits.closed if np.isfinite(value) else limits.infinite):
         return float(value)

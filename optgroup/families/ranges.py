@@ -14,7 +14,8 @@ class Range:
 
     `default` is its value in the standard member, or None for a shape that must be given.
     A `held` parameter is estimated only on request. A `closed` one may be given at a limit,
-    and an `infinite` one, which is an end of the support, as infinity.
+    and an `infinite` one, which is an end of the support, as infinity. A `whole` one is a whole
+    number: it is never estimated, and is its own coordinate.
     """
 
     name: str
@@ -24,9 +25,12 @@ class Range:
     held: bool = False
     closed: bool = False
     infinite: bool = False
+    whole: bool = False
 
     def coordinate(self, value: Array) -> Array:
         """The logarithm or logit that takes the range onto the real line."""
+        if self.whole:
+            return value
         if self.upper == np.inf:
             return value if self.lower == -np.inf else np.log(value - self.lower)
         if self.lower == -np.inf:
@@ -34,6 +38,8 @@ class Range:
         return special.logit((value - self.lower) / (self.upper - self.lower))
 
     def value(self, coordinate: Array) -> Array:
+        if self.whole:
+            return coordinate
         if self.upper == np.inf:
             return coordinate if self.lower == -np.inf else self.lower + np.exp(coordinate)
         if self.lower == -np.inf:
@@ -42,6 +48,8 @@ class Range:
 
     def slope(self, value: Array) -> Array:
         """d value / d coordinate."""
+        if self.whole:
+            return np.ones_like(value)
         if self.upper == np.inf:
             return np.ones_like(value) if self.lower == -np.inf else value - self.lower
         if self.lower == -np.inf:
