@@ -12,6 +12,7 @@ from optgroup.data.ordering import order_statistics
 from optgroup.errors import InputError
 from optgroup.estimation.irregular import against_an_end, fit_at_ends, irregular
 from optgroup.estimation.likelihood import Likelihood
+from optgroup.estimation.mixture_search import mixture_optimum
 from optgroup.estimation.observations import LazyObservations, Observations, joined, of_sample, pick
 from optgroup.families import Model
 from optgroup.solver import Solution, Status, minimize
@@ -123,6 +124,8 @@ def closed_form(model: Model, data: Observations) -> Array | None:
 
 def _optimum_of_block(problem: Likelihood, start: Array | None) -> Solution:
     model, data = problem.model, problem.data
+    if model.law.mixed:
+        return mixture_optimum(problem, start)
     law, free, known = model.law, list(model.free), model.coords[:, None]
     plain = type(problem) is Likelihood and not len(data.counts) and data.window is None
     values, weights = data.exact, data.weights

@@ -4,6 +4,8 @@ import difflib
 import re
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 from optgroup.arrays import as_choice
@@ -11,6 +13,7 @@ from optgroup.errors import InputError
 from optgroup.families.builtin import NAMED, SCIPY_CLASSES, built_in
 from optgroup.families.from_scipy import from_scipy, scipy_named, scipy_names
 from optgroup.families.law import Law
+from optgroup.families.mixture import mixture_of
 
 # A name, a formula, an og.Family or a SciPy distribution; SciPy's types share no base class.
 FamilyLike = Any
@@ -18,6 +21,8 @@ Params = Mapping[str, float]
 
 # No name has these signs, or a lone x beside a minus.
 _FORMULA = re.compile(r"[*/^+(<>;]|^(?!scipy:).*\bx\b")
+# A plus between components, as against that in 1e+3.
+_PLUS = re.compile(r"(?<![\d.][eE])\+")
 
 
 _AMBIGUOUS = {
@@ -61,6 +66,21 @@ class Family:
 
         return cls(formula_law(cdf, support, bounds, params, name))
 
+    @classmethod
+    def mixture(cls, *components: FamilyLike | float) -> "Family":
+        """A mixture of families. A number is a point mass: 0 for extra zeros, inf for no failure.
+
+        Parameters carry their component's number. Each component has a weight but the last
+        family, which takes the rest. A fit puts components of one family in order of their
+        medians, and others stay as written. The text "normal+normal" names the same family.
+
+        >>> Family.mixture("normal", "normal").parameters
+        ('weight_1', 'loc_1', 'scale_1', 'loc_2', 'scale_2')
+        >>> Family("weibull+inf").parameters
+        ('shape_1', 'scale_1', 'weight_2')
+        """
+        return cls(mixture_of([_component(component) for component in components]))
+
     @property
     def name(self) -> str:
         return self._law.name
@@ -94,10 +114,32 @@ def identify(family: FamilyLike) -> tuple[Law, dict[str, float]]:
         return family._law, dict(family._given)
     if isinstance(family, str) and not _FORMULA.search(family):
         return _law_named(family), {}
+    if isinstance(family, str) and not _FORMULA.search(family.replace("+", " ")):
+        return Family.mixture(*_PLUS.split(family))._law, {}
     # Whoever holds a SymPy expression has imported SymPy.
     if isinstance(family, (str, getattr(sys.modules.get("sympy"), "Basic", str))):
         return Family.from_cdf(family)._law, {}
     return from_scipy(family)
+
+
+def _component(given: FamilyLike | float) -> Law | float:
+    if isinstance(given, str):
+        given = given.strip()
+        if not given:
+            raise InputError("a mixture has an empty component; write it as 'normal+normal'")
+        with suppress(ValueError):
+            given = float(given)
+    if isinstance(given, Real) and not isinstance(given, bool):
+        return float(given) + 0.0
+    if isinstance(given, list | tuple):
+        raise InputError("give a mixture's components one by one, as mixture('normal', 'normal')")
+    law, values = identify(given)
+    if values:
+        raise InputError.of(
+            f"a mixture's component is a family, but this {law.name} distribution has values",
+            f"give the family, and its values in known or params, as {law.names[0]}_1=...",
+        )
+    return law
 
 
 def _law_named(name: str) -> Law:

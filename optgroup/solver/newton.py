@@ -79,6 +79,7 @@ def minimize(
     bounds: tuple[Array, Array] | None = None,
     trace: Trace | None = None,
     hessian: Callable[[Array, Rows], Array] | None = None,
+    max_iterations: int = _MAX_ITERATIONS,
 ) -> Solution:
     """Minimize from each column of `start`. Convergence is judged by the gradient at the answer.
 
@@ -115,7 +116,7 @@ def minimize(
         usable = np.isfinite(matrix).all(axis=(0, 1))
         return evaluation._replace(curvature=np.where(usable, matrix, evaluation.curvature))
 
-    for iteration in range(_MAX_ITERATIONS + 1):
+    for iteration in range(max_iterations + 1):
         units = problem.units(point, members)
         if box is None:
             inverse, least = positive_inverse(current.curvature)
@@ -139,7 +140,7 @@ def minimize(
                 idle = checked[active] - current.value < 1e-9 * np.abs(current.value)
                 stuck |= idle & (length > 1e-3)
                 checked[active] = current.value
-            done = settled | stuck | ~(current.value < np.inf) | (iteration == _MAX_ITERATIONS)
+            done = settled | stuck | ~(current.value < np.inf) | (iteration == max_iterations)
             finished = int(np.count_nonzero(done))
         if finished:
             if not (current.exact or hessian_known):

@@ -1,0 +1,183 @@
+"""The search for a mixture's best fit among its many local maxima.
+
+Runs start from a fixed design. Then each component of the best fit is tried in other places,
+for as long as that helps. A large sample is condensed for this, and read whole only at the end.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optgroup.arrays import Array
+from optgroup.estimation.likelihood import Likelihood
+from optgroup.estimation.mixture_bounds import bounds_at, in_order, mixture_law
+from optgroup.estimation.observations import LazyObservations, Observations, joined, of_sample
+from optgroup.families.mixture_starts import moved_starts
+from optgroup.solver import Evaluation, Rows, Solution, Status, minimize
+from optgroup.solver.bounds import Box
+from optgroup.solver.kinks import settle_on_kink
+
+# A run that levels off with no maximum wins if its log-likelihood is higher by this much.
+ESCAPE = 2.0
+_FLOOR_ROUNDS, _MOVE_ROUNDS = 6, 3
+_CONDENSED, _POLISHED = 400, 6
+_VALUES_AT_ONCE = 200_000
+_SEARCH_STEPS = 80
+
+
+def mixture_optimum(problem: Likelihood, start: Array | None) -> Solution:
+    """The best fit to each data set. From a `start`, as for replicates, the nearest maximum."""
+    batch = problem.data.batch
+    if start is None:
+        return Solution(*joined(_first(peaks(_member(problem, i))) for i in range(batch)))
+    point = np.array(np.broadcast_to(problem.model.of_free(start), (len(problem.model.free), batch)))
+    solution = _finished(problem, _climb(problem, point, np.arange(batch)), np.arange(batch))
+    # On a ridge the fitted probabilities are settled, and to drop such replicates would bias.
+    solution.status[solution.status != Status.NO_START] = Status.CONVERGED
+    return solution
+
+
+def peaks(problem: Likelihood) -> Solution:
+    """The different ends of the runs on one data set, with the estimate first."""
+    model, law = problem.model, mixture_law(problem.model)
+    rough = replace(problem, data=_condensed(problem.data))
+    plot, size = rough.data.plot(), float(problem.data.total[0])
+
+    def runs(starts: Array) -> Solution:
+        points = model.of_free(starts[..., 0])
+        return _climb(rough, points, np.zeros(points.shape[1], dtype=int))
+
+    found = _ranked(runs(law.starts(plot, model.coords[:, None], model.free)), size)
+    several = len(law.slots) - len(law.atoms) > 1
+    for _ in range(_MOVE_ROUNDS if several and np.isfinite(found.value[0]) else 0):
+        best, coords = found.value[0], model.filled(found.point[:, :1])
+        moved = moved_starts(law.slots, plot, coords, np.array(law.weights(coords)), model.free)
+        found = _ranked(Solution(*joined([found, runs(moved)])), size)
+        if not found.value[0] < best - 1e-3 / size:
+            break
+    found = _first(found, _POLISHED)
+    members = np.zeros(len(found.value), dtype=int)
+    if rough.data is not problem.data:
+        # Condensing moves the log-likelihood too little to bring a far poorer fit to the front.
+        near = ~(found.value > found.value[0] + 0.01 + 10 / size)
+        members = members[near]
+        found = _climb(problem, found.point[:, near], members)
+    return _ranked(_finished(problem, found, members), size)
+
+
+def _member(problem: Likelihood, index: int) -> Likelihood:
+    data = problem.data
+    return problem if data.batch == 1 else replace(problem, data=data.columns(np.array([index])))
+
+
+def _first(solution: Solution, count: int = 1) -> Solution:
+    return Solution(*(part[..., :count] for part in solution))
+
+
+def _ranked(runs: Solution, size: float) -> Solution:
+    """Best first, with one run for each height."""
+    converged = runs.status == Status.CONVERGED
+    value = np.where(np.isnan(runs.value), np.inf, runs.value)
+    order = np.argsort(np.where(converged, value, value + ESCAPE / size), kind="stable")
+    repeated = np.abs(np.diff(value[order], prepend=np.nan)) < min(1e-3 / size, 1e-6)
+    repeated &= np.diff(converged[order], prepend=False) == 0
+    return Solution(*(part[..., order[~repeated]] for part in runs))
+
+
+def _climb(problem: Likelihood, point: Array, members: Array) -> Solution:
+    """A run from each point. A floor depends on where its component is, so it is set repeatedly."""
+    width = max(_VALUES_AT_ONCE // problem.data.length, 1)
+    if len(members) > width:
+        blocks = (slice(i, i + width) for i in range(0, len(members), width))
+        return Solution(*joined(_climb(problem, point[:, b], members[b]) for b in blocks))
+
+    def bounds(at: Array, rows: Array) -> Box:
+        return bounds_at(problem.model, problem.data.columns(members[rows]), at)
+
+    rows = np.arange(len(members))
+    box = bounds(point, rows)
+    solution = minimize(problem, point, members, bounds=box, max_iterations=_SEARCH_STEPS)
+    for again in range(_FLOOR_ROUNDS):
+        point = solution.point[:, rows]
+        new = bounds(point, rows)
+        held = (point == box.lower) | (point == box.upper)
+        room = np.minimum(point - new.lower, new.upper - point) / problem.units(point, members[rows])
+        # In the last rounds a floor only rises, as two places may send a component to each other.
+        redo = ((room < -1e-3) | held & (room > 1e-3) & (again < _FLOOR_ROUNDS - 2)).any(axis=0)
+        redo &= np.isfinite(solution.value[rows])
+        if not redo.any():
+            break
+        rows, box = rows[redo], new.columns(redo)
+        run = minimize(
+            problem, point[:, redo], members[rows], bounds=box, max_iterations=_SEARCH_STEPS
+        )
+        solution.update(rows, run)
+    return solution
+
+
+def _finished(problem: Likelihood, solution: Solution, members: Array) -> Solution:
+    """With kinks settled, the labels in order, and no variance for a coordinate on its bound."""
+    model, data = problem.model, problem.data
+    rows = np.flatnonzero(np.isin(solution.status, (Status.STALLED, Status.UNFINISHED)))
+    if rows.size and not model.law.smooth:
+        point = solution.point[:, rows]
+        box = bounds_at(model, data.columns(members[rows]), point)
+        walled = _Walled(replace(problem, differentiated=False), box, members[rows])
+        solution.update(rows, settle_on_kink(walled, box.clip(point), np.arange(len(rows))))
+    elif rows.size:
+        solution.update(rows, _climb(problem, solution.point[:, rows], members[rows]))
+    ordered = in_order(model, solution.point)
+    rows = np.flatnonzero((ordered != solution.point).any(axis=0) & np.isfinite(solution.value))
+    if rows.size and model.law.smooth:
+        # One more step gives the curvature under the new labels.
+        solution.update(rows, _climb(problem, ordered[:, rows], members[rows]))
+    elif rows.size:
+        solution.point[:, rows], solution.inverse[..., rows] = ordered[:, rows], np.nan
+    held = solution.inverse.diagonal().T == 0
+    solution.inverse[held[:, None] | held[None]] = np.nan
+    return solution
+
+
+@dataclass(frozen=True)
+class _Walled:
+    """A problem that is infinite outside its bounds, for a search that reads only values."""
+
+    problem: Likelihood
+    box: Box
+    members: Array
+
+    def units(self, point: Array, rows: Rows) -> Array:
+        return self.problem.units(point, self.members[rows])
+
+    def evaluate(self, point: Array, rows: Rows) -> Evaluation:
+        found = self.problem.evaluate(point, self.members[rows])
+        inside = ((point >= self.box.lower[:, rows]) & (point <= self.box.upper[:, rows])).all(0)
+        return found._replace(value=np.where(inside, found.value, np.inf))
+
+
+def _condensed(data: Observations) -> Observations:
+    """One data set, with each run of neighbouring rows merged into its middle one if they are many."""
+    if isinstance(data, LazyObservations):
+        return _condensed(of_sample(data.exact))
+    if data.length <= 2 * _CONDENSED or data.row_windows or data.is_table:
+        return data
+    lower, upper, counts = data.occupied()
+    kinds = (lower < upper) * (1 + np.isinf(upper) + 2 * np.isinf(lower))
+    # A point mass keeps its own row, as does any other value that is often repeated.
+    rows, inverse = np.unique(np.array([kinds, lower, upper]), axis=1, return_inverse=True)
+    counts = np.bincount(inverse.ravel(), counts)
+    share = (np.cumsum(counts) - counts / 2) / counts.sum()
+    # The runs are shorter in the tails, where a few values can hold a component.
+    runs = np.floor(_CONDENSED * np.arccos(1 - 2 * share) / np.pi) + 2 * _CONDENSED * rows[0]
+    first = np.flatnonzero(np.diff(runs, prepend=-1))
+    kinds, lower, upper = rows[:, (first + np.append(first[1:], len(runs)) - 1) // 2, None]
+    counts, exact = np.add.reduceat(counts, first)[:, None], kinds[:, 0] == 0
+    wide = np.count_nonzero(~exact)
+    return Observations(
+        exact=lower[exact],
+        weights=counts[exact],
+        points=np.concatenate([lower[~exact], upper[~exact]]),
+        counts=counts[~exact],
+        ends=(slice(wide), slice(wide, None)),
+        window=data.window,
+    )
