@@ -39,7 +39,11 @@ from optgroup.cli import files, options, output
 @click.option(
     "--candidates", callback=options.numbers, metavar="X,...", help="The only allowed boundaries."
 )
-@click.option("--step", type=float, help="Allow only multiples of this as boundaries.")
+@click.option(
+    "--step",
+    type=float,
+    help="Allow only multiples of this as boundaries, or as the start of a class of counts.",
+)
 @click.option("--efficiency", type=float, help="Find the fewest intervals that reach this.")
 @click.option(
     "--current",

@@ -14,6 +14,7 @@ from optgroup.atomic import write_whole
 from optgroup.cli import files
 from optgroup.cli.options import Command
 from optgroup.data.grouped import is_batch
+from optgroup.errors import is_kind
 from optgroup.plots import KINDS, image, require
 from optgroup.report import FORMATS, Result, Summary, Table
 from optgroup.report.formats import printable
@@ -21,6 +22,8 @@ from optgroup.report.formats import printable
 _FIGURES = (".png", ".pdf", ".svg")
 # The modules of the commands that have a probability plot.
 _ON_PAPER = ("fit", "test", "compare")
+# The kinds of a result's notes that warn, and do not merely describe.
+_WARNINGS = ("risk_set", "no_trend")
 
 
 def _remember(context: click.Context, option: click.Parameter, value: Any) -> None:
@@ -145,7 +148,8 @@ def emit(
     """Write and draw a result. A command may give a fuller summary, and more keys for the JSON."""
     text_path, figure_path, format = _chosen("output"), _chosen("plot"), _chosen("format")
     _refuse_overwriting([path for path in (text_path, figure_path) if path])
-    text = _Report(result, files.notes(), summary, keys or {}).render(format)
+    report = _Report(result, files.notes(), summary, keys or {})
+    text = report.render(format)
     if figure_path:
         kind = click.get_current_context().meta.get("output.plot_kind", "auto")
         picture = image(result, figure_path.suffix[1:].lower(), kind, files.variable())
@@ -157,7 +161,9 @@ def emit(
         click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
     if format == "csv":
         # CSV has no place for notes.
-        for note in files.cautions():
+        notes = report._summary().notes
+        warnings = [note for note in notes if any(is_kind(note, kind) for kind in _WARNINGS)]
+        for note in dict.fromkeys([*files.cautions(), *warnings]):
             click.echo(f"Note: {printable(note)}", err=True)
 
 

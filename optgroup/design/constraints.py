@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optgroup.arrays import Array, as_number, as_vector, as_window, refuse
+from optgroup.design.among import search_among
 from optgroup.design.criteria import Aim, geometric_mean
-from optgroup.design.information import checked_boundaries
+from optgroup.design.information import checked_boundaries, refuse_unless_halfway
 from optgroup.design.landscape import Landscape, shares
 from optgroup.design.region import SLACK, Candidates, Region, multiples
-from optgroup.design.search import search, search_among
+from optgroup.design.search import search
 from optgroup.errors import InputError
 from optgroup.limits import MAX_BINS
 
@@ -38,6 +39,8 @@ class Constraints:
     step: float | None
     # How the user asked for the smallest probability.
     smallest_text: str
+    # Whether boundaries lie halfway between whole numbers. A `step` is then where classes start.
+    discrete: bool = False
 
     def __str__(self) -> str:
         parts = [self.smallest_text] if self.smallest else []
@@ -57,12 +60,13 @@ def checked_constraints(
     keep: ArrayLike,
     candidates: ArrayLike | None,
     step: float | None,
+    discrete: bool = False,
 ) -> Constraints:
     smallest = as_number(min_probability, "min_probability")
     if not 0 <= smallest <= 0.5:
         raise InputError(f"min_probability must be from 0 to 0.5, not {smallest:g}")
     window = (-np.inf, np.inf) if within is None else as_window(within, "within")
-    kept = checked_boundaries(np.unique(as_vector(keep, "keep")), support, "keep")
+    kept = checked_boundaries(np.unique(as_vector(keep, "keep")), support, "keep", discrete)
     remedy = f"that conflicts with within=({window[0]:g}, {window[1]:g}); widen the window"
     refuse((kept < window[0]) | (kept > window[1]), kept, "keep", remedy)
     listed = None
@@ -70,6 +74,8 @@ def checked_constraints(
         raise InputError("candidates and step both give the allowed points; give only one of them")
     if candidates is not None:
         listed = np.unique(as_vector(candidates, "candidates"))
+        if discrete:
+            refuse_unless_halfway(listed, "candidates")
         # 0.1 x 3 among the candidates is the 0.3 that the user keeps.
         same = np.isclose(listed[:, None], kept, 1e-12, 0)
         remedy = "that is not among the candidates; add it to them"
@@ -77,8 +83,14 @@ def checked_constraints(
         listed = np.union1d(listed[~same.any(axis=1)], kept)
     if step is not None:
         step = as_number(step, "step", 0)
-        on_lattice = multiples(np.rint(kept / step), step)
-        remedy = f"that is not a multiple of the step {step:g}; list the candidates instead"
+        if discrete and step % 1:
+            raise InputError(
+                f"classes of counts start at multiples of step, so it must be whole, not {step:g}"
+            )
+        shift = 0.5 * discrete
+        on_lattice = multiples(np.rint((kept + shift) / step), step) - shift
+        wrong = "does not start a class at" if discrete else "is not"
+        remedy = f"that {wrong} a multiple of the step {step:g}; list the candidates instead"
         refuse(~np.isclose(on_lattice, kept, 1e-12, 0), kept, "keep", remedy)
         kept = on_lattice
     return Constraints(
@@ -88,6 +100,7 @@ def checked_constraints(
         listed=listed,
         step=step,
         smallest_text=f"min_probability {smallest:g}",
+        discrete=discrete,
     )
 
 
@@ -99,7 +112,10 @@ class DesignProblem:
         self.region = _feasible_region(aim.landscape, constraints)
         self.allowed = _allowed_points(aim.landscape, constraints)
         self.fewest = max(aim.fewest_bins, len(constraints.kept) + 1)
-        self.most = min(self.region.rooms()[2].sum() + len(constraints.kept) + 1, MAX_BINS)
+        room = self.region.rooms()[2].sum()
+        if aim.landscape.steps and not constraints.smallest:
+            room = np.inf
+        self.most = min(room + len(constraints.kept) + 1, MAX_BINS)
         self.most = int(min(self.most, self.allowed.size + 1) if self.allowed else self.most)
         self._found: dict[int, OptimalCuts | None] = {}
 
@@ -117,6 +133,11 @@ class DesignProblem:
                 f"{int(1 / constraints.smallest + 1e-9)}; ask for fewer, or relax it"
             )
         optimum = self.attempt(bins)
+        if optimum is None and bins > self.most and constraints.discrete and not str(constraints):
+            raise InputError(
+                f"{bins} classes are more than the {self.most} values that this distribution takes "
+                f"(leaving aside tails below 1e-13); ask for {self.most} or fewer"
+            )
         if optimum is None:
             room = f"room for at most {self.most}" if bins > self.most else "no room for them"
             raise InputError(
@@ -140,7 +161,10 @@ class DesignProblem:
             points, value, ceiling = search_among(landscape, objective, region, cuts, self.allowed)
             if value == -np.inf:
                 return None
-            return OptimalCuts(points, landscape.positions(points), max(ceiling - value, 0.0))
+            positions = landscape.positions(points)
+            # Where the CDF is flat, another point may have stood in for one that is kept.
+            points[np.abs(positions[:, None] - region.kept).argmin(axis=0)] = self.constraints.kept
+            return OptimalCuts(points, positions, max(ceiling - value, 0.0))
         design, gap = search(landscape, objective, region, cuts)
         if design.value == -np.inf:
             return None
@@ -166,7 +190,7 @@ def _feasible_region(landscape: Landscape, constraints: Constraints) -> Region:
     least, most = landscape.positions(np.array(constraints.window))
     lower = min([max(least, landscape.usable[0]), *kept])
     upper = max([min(most, landscape.usable[1]), *kept])
-    if not lower < upper:
+    if not (lower <= upper if landscape.steps else lower < upper):
         raise InputError(
             f"the window within=({constraints.window[0]:g}, {constraints.window[1]:g}) holds "
             "almost none of the distribution; check its units and params"
@@ -185,16 +209,34 @@ def _allowed_points(landscape: Landscape, constraints: Constraints) -> Candidate
     (least, most), kept, step = constraints.window, constraints.kept, constraints.step
     if constraints.listed is not None:
         points = constraints.listed[(constraints.listed >= least) & (constraints.listed <= most)]
-        # A point beyond all the probability would make an interval that nothing can fall in.
-        return Candidates(kept, points[np.abs(landscape.positions(points)) < 600])
-    if step is None:
+        return Candidates(kept, _distinct(landscape, points, kept))
+    steps, shift = landscape.steps, 0.5 * constraints.discrete
+    if steps and step is None and steps.listed is not None:
+        ends = np.array([np.ceil(least - 0.5) + 0.5, np.floor(most - 0.5) + 0.5])
+        points = np.union1d(steps.listed, np.append(kept, ends if shift else [least, most]))
+        points = points[(points >= least) & (points <= most) & np.isfinite(points)]
+        return Candidates(kept, _distinct(landscape, points, kept))
+    if step is None and not steps:
         return None
-    reach = np.concatenate([landscape.points(np.array(landscape.usable)), kept])
-    ends = np.array([max(least, reach.min()), min(most, reach.max())]) / step
+    step = step or 1.0
+    reach = steps.grid(2) if steps else landscape.points(np.array(landscape.usable))
+    reach = np.append(reach, kept)
+    ends = (np.array([max(least, reach.min()), min(most, reach.max())]) + shift) / step
     ends = np.clip(ends, -_LARGEST_MULTIPLE, _LARGEST_MULTIPLE)
     first, last = int(np.ceil(ends[0] - 1e-9)), int(np.floor(ends[1] + 1e-9))
-    inside = np.abs(landscape.positions(multiples(np.array([first, last]), step))) < 600
-    return Candidates(kept, None, step, first + int(not inside[0]), last - int(not inside[1]))
+    inside = np.abs(landscape.positions(multiples(np.array([first, last]), step) - shift)) < 600
+    first, last = first + int(not inside[0]), last - int(not inside[1])
+    return Candidates(kept, None, step, first, last, -shift)
+
+
+def _distinct(landscape: Landscape, points: Array, kept: Array) -> Array:
+    """Without those that would make an interval that nothing can fall in."""
+    positions = landscape.positions(points)
+    useful = np.abs(positions) < 600
+    if landscape.steps:
+        useful &= np.diff(positions, prepend=-np.inf) > 1e-14
+        useful &= ~(np.abs(positions[:, None] - landscape.positions(kept)) <= 1e-14).any(axis=1)
+    return points[useful | np.isin(points, kept)]
 
 
 _SCANNED = 24

@@ -116,6 +116,10 @@ class DesignObjective(Protocol):
         """Smoother objectives to climb first, then this one."""
         return (self,)
 
+    def plane_offset(self, stage: "DesignObjective", matrices: Array) -> float:
+        """The c for which no value exceeds c + tr(W M), where W is a stage's weight here."""
+        return float(self.value(matrices) - (stage.weight(matrices) * matrices).sum())
+
 
 @dataclass(frozen=True)
 class Determinant(DesignObjective):
@@ -184,6 +188,15 @@ class Variance(DesignObjective):
     def stages(self) -> tuple[DesignObjective, ...]:
         milder = (replace(self, order=o) for o in 10.0 ** np.arange(1, 7) if o < self.order)
         return (*milder, self)
+
+    def plane_offset(self, stage: DesignObjective, matrices: Array) -> float:
+        if stage is self or not isinstance(stage, Variance):
+            return super().plane_offset(stage, matrices)
+        # The largest variance is at least any weighted mean of variances, and a milder stage's
+        # weight is the gradient of one such mean.
+        largest, powers, _ = stage._spectrum(matrices)
+        precision = (powers ** (1 - 1 / stage.order)).sum(axis=-1) / powers.sum(axis=-1) / largest
+        return float(np.log(precision).mean() - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,12 +291,22 @@ def _target_gradients(criterion: Criterion, model: Model) -> Array:
 def _power_aim(criterion: Against, models: Sequence[Model]) -> Aim:
     if len(models) > 1:
         raise InputError("a test has one hypothesis; with Against, give one set of params")
-    landscape = contrast_landscape(models[0], criterion._member())
+    alternative = criterion._member()
+    if alternative.law.discrete != models[0].law.discrete:
+        raise InputError(
+            f"of {models[0].law.name} and {alternative.law.name}, one is for whole numbers and the "
+            "other is continuous, so one value tells them apart; choose two of the same kind"
+        )
+    landscape = contrast_landscape(models[0], alternative)
     objective = Variance(np.eye(landscape.rank)[None, :, :1])
 
     def ungrouped(reach: float) -> Array:
         """The matrix with no grouping between two logits, extrapolated from two fine grids."""
         lower, upper = max(-reach, landscape.usable[0]), min(reach, landscape.usable[1])
+        if steps := landscape.steps:
+            cuts = steps.listed if steps.listed is not None else steps.grid(20_000)
+            places = landscape.positions(cuts)
+            return partition(steps.nodes(cuts[(places >= lower) & (places <= upper)])).matrix
         grid = np.sinh(np.linspace(np.arcsinh(lower), np.arcsinh(upper), 2001))
         kinks = landscape.kinks[np.abs(landscape.kinks) < reach]
         fine, coarse = (

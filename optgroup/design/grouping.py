@@ -15,6 +15,7 @@ from optgroup.design.constraints import (
     checked_constraints,
     fewest_bins,
 )
+from optgroup.design.counts import class_labels
 from optgroup.design.criteria import Against, Aim, Criterion, aim_for, as_criterion, geometric_mean
 from optgroup.design.information import checked_boundaries, efficiency_of, with_ends
 from optgroup.design.landscape import shares
@@ -91,9 +92,17 @@ class Grouping(Result):
             facts += [("Noncentrality", self.noncentrality), ("Power", self.power)]
         facts.append(("Gap to the bound", number(self.gap, 2) if self.gap > 1e-9 else "below 1e-9"))
         rows = list(zip(self.edges[:-1], self.edges[1:], self.probabilities, strict=True))
-        tables = [Table(("lower", "upper", "probability"), rows), *self._comparisons()]
-        title = f"{self.bins} optimal intervals for the {self.family} family"
-        return Summary(title, facts, tables, self.notes)
+        shown = main = Table(("lower", "upper", "probability"), rows)
+        if self._law.discrete:
+            labels = class_labels(self.edges)
+            shown = Table(
+                ("class", "probability"), list(zip(labels, self.probabilities, strict=True))
+            )
+            named = [(*row, label) for row, label in zip(rows, labels, strict=True)]
+            main = Table((*main.columns, "class"), named)
+        kind = "classes" if self._law.discrete else "intervals"
+        title = f"{self.bins} optimal {kind} for the {self.family} family"
+        return Summary(title, facts, [shown, *self._comparisons()], self.notes, main)
 
     def _comparisons(self) -> list[Table]:
         tables = []
@@ -142,7 +151,8 @@ def optimal_grouping(
     A list of `params` plans for several plausible values. Boundaries lie `within` a window,
     include those in `keep`, and come from `candidates` or the multiples of `step`. In place of
     `bins`, `efficiency` asks for the fewest intervals that reach it. `current` boundaries are
-    shown beside the optimum.
+    shown beside the optimum. For counts, boundaries lie halfway between whole numbers, and
+    classes start at the multiples of `step`.
 
     >>> life = {"shape": 2, "scale": 100}
     >>> optimal_grouping("weibull", 3, params=life).boundaries.round(1).tolist()
@@ -154,10 +164,13 @@ def optimal_grouping(
     models = _models(family, params, estimate)
     supports = np.array([model.support() for model in models])
     support = (float(supports[:, 0].min()), float(supports[:, 1].max()))
-    constraints = checked_constraints(support, min_probability, within, keep, candidates, step)
+    discrete = models[0].law.discrete
+    constraints = checked_constraints(
+        support, min_probability, within, keep, candidates, step, discrete
+    )
     if isinstance(criterion, Against):
         constraints = _with_expected_count(constraints, criterion)
-    present = None if current is None else checked_boundaries(current, support, "current")
+    present = None if current is None else checked_boundaries(current, support, "current", discrete)
     problem = DesignProblem(aim_for(criterion, models), constraints)
     bins = _number_of_bins(problem, bins, efficiency, present)
     points, positions, gap = problem.solve(bins)
@@ -199,7 +212,7 @@ def optimal_grouping(
         current=beside,
         noncentrality=noncentrality,
         power=power,
-        notes=(*aim.notes, *_notes(criterion, len(models), beside)),
+        notes=(*aim.notes, *_notes(criterion, len(models), beside), *_late_notes(first, points)),
         _law=first.law,
         _constraints=str(constraints),
     )
@@ -305,6 +318,19 @@ def _power(criterion: Criterion, aim: Aim, positions: Array) -> tuple[float | No
 
 def noncentral_power(noncentrality: float, df: int, level: float) -> float:
     return 1 - float(special.chndtr(special.chdtri(df, level), df, min(noncentrality, 1e8)))
+
+
+def _late_notes(model: Model, points: Array) -> list[str]:
+    """A share that never fails is best measured by waiting for ever."""
+    if np.inf not in model.law.atoms:
+        return []
+    waiting = model.law.tails(np.array([points[-1], np.finfo(float).max]), model.coords)[1]
+    if waiting[0] - waiting[1] > 1e-4 * (1 - waiting[1]):
+        return []
+    return [
+        "The last boundary is there to count the share that never fails, and the later it is the "
+        "better. Give the end of the study in within."
+    ]
 
 
 def _notes(criterion: Criterion, scenarios: int, current: Current | None) -> list[str]:

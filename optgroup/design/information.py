@@ -61,7 +61,7 @@ def fisher_information(
     """
     model = planning_model(family, params, estimate)
     refuse_empty(model.law, model.free)
-    points = checked_boundaries(boundaries, model.support())
+    points = checked_boundaries(boundaries, model.support(), discrete=model.law.discrete)
     full = full_information(model.law, model.coords, model.free)
     grouped = grouped_information(model.law, model.coords, model.free, points)
     slopes = model.law.slopes(model.coords)[list(model.free)]
@@ -78,9 +78,14 @@ def fisher_information(
 
 
 def checked_boundaries(
-    boundaries: ArrayLike, support: tuple[float, float], name: str = "boundaries"
+    boundaries: ArrayLike,
+    support: tuple[float, float],
+    name: str = "boundaries",
+    discrete: bool = False,
 ) -> Array:
     points = as_increasing(boundaries, name)
+    if discrete:
+        refuse_unless_halfway(points, name)
     refuse(
         (points <= support[0]) | (points >= support[1]),
         points,
@@ -88,6 +93,18 @@ def checked_boundaries(
         f"give only inner points, strictly between {support[0]:g} and {support[1]:g}",
     )
     return points
+
+
+def refuse_unless_halfway(points: Array, name: str) -> None:
+    """A boundary on a whole number does not say which class holds that number."""
+    wrong = points % 1 != 0.5
+    if wrong.any():
+        k = np.floor(points[wrong][0])
+        remedy = (
+            f"a boundary between counts lies halfway, so give {k + 0.5:.1f} to end a class with "
+            f"{k:.0f}, or {k - 0.5:.1f} to start one with it"
+        )
+        refuse(wrong, points, name, remedy)
 
 
 def with_ends(boundaries: Array, lower: float = -np.inf, upper: float = np.inf) -> Array:
@@ -138,7 +155,12 @@ def full_information(law: Law, coords: Array, free: Free) -> Array:
         faulty |= _moves_an_end(law, coords, free)
     names = np.array(law.names)[list(free)]
     member = describe(dict(zip(law.names, law.values(coords), strict=True)))
-    if exact is None and np.isnan(full).all() and np.ptp(usable_range(law, coords)) < 6:
+    if (
+        exact is None
+        and np.isnan(full).all()
+        and not law.discrete
+        and np.ptp(usable_range(law, coords)) < 6
+    ):
         raise InputError(
             f"the Fisher information of {law.name} ({member}) cannot be computed, as its quantiles "
             "cannot be found or told apart in floating point; try less extreme values"
@@ -162,6 +184,16 @@ def full_information(law: Law, coords: Array, free: Free) -> Array:
 def _moves_an_end(law: Law, coords: Array, free: Free) -> Array:
     """For each parameter, whether a vanishing end interval keeps its information."""
     faulty = np.zeros(len(free), dtype=bool)
+    if law.discrete:
+        return faulty
+    if parts := law.components(coords):
+        # Another component may hide the end from the mixture's own tails.
+        names = np.array(law.names)[list(free)]
+        for place, part in enumerate(parts, 1):
+            if part.law and not part.law.fixed_support:
+                moving = _moves_an_end(part.law, part.coords, tuple(range(len(part.coords))))
+                faulty |= np.isin(names, [f"{n}_{place}" for n in np.array(part.law.names)[moving]])
+        return faulty
     for end in usable_range(law, coords):
         terms = law.tail_terms(points_at(law, np.array([0.8 * end, end]), coords), coords, free)
         inner, outer = (terms.gradient**2 / np.minimum(terms.cdf, terms.sf)).T

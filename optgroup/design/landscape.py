@@ -7,6 +7,7 @@ the CDF, whitened so that M is the identity for exact observations.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import special
 
 from optgroup.arrays import Array
 from optgroup.design.information import full_information, whitening
+from optgroup.design.steps import REACH, cut_at, every_cut, spread_of_cuts
 from optgroup.families import Law, Model
 from optgroup.families.cells import between
 from optgroup.families.inversion import invert
@@ -42,6 +44,16 @@ class Partition(NamedTuple):
     matrix: Array  # shaped (scenario, parameter, parameter)
 
 
+class Steps(NamedTuple):
+    """For a CDF with steps, which takes only some positions: cuts on the user's own scale."""
+
+    nodes: Callable[[Array], Nodes]
+    # About so many cuts, spread over every scenario and component.
+    grid: Callable[[int], Array]
+    # Every cut worth making, unless they are too many to list.
+    listed: Array | None
+
+
 @dataclass(frozen=True)
 class Landscape:
     """`nodes` evaluates cuts by position; `rank` is the number of parameters."""
@@ -55,6 +67,7 @@ class Landscape:
     scenarios: int
     rank: int
     whitening: Array
+    steps: Steps | None = None
 
     @property
     def identity(self) -> Array:
@@ -99,6 +112,14 @@ def information_landscape(models: Sequence[Model]) -> Landscape:
             return each[0]
         return invert(positions, logits, np.min(each, axis=0), np.max(each, axis=0))
 
+    if law.discrete or law.atoms:
+        own = [whitening(full_information(law, coords, free)) for coords in actual]
+
+        def terms_at(x: Array) -> Nodes:
+            each = [_stepped_nodes(law, c, free, r, x) for c, r in zip(actual, own, strict=True)]
+            return Nodes(*(np.stack(values, axis=1) for values in zip(*each, strict=True)))
+
+        return _stepped_landscape(models, terms_at, positions, len(free), roots)
     if len(models) == 1:
         # Working on the standard member makes the result exactly the same in any units.
         standard = law.standard(actual[0])
@@ -156,6 +177,16 @@ def contrast_landscape(model: Model, alternative: Model) -> Landscape:
             gradient, score = np.hstack([gradient, terms.gradient]), np.hstack([score, terms.score])
         return Nodes(*(v[:, None] for v in (cdf, sf, gradient, np.ones_like(cdf), score)))
 
+    def terms_at(x: Array) -> Nodes:
+        own = _stepped_nodes(law, coords, free, root, x)
+        other_cdf, other_sf = alternative.law.tails(x, alternative.coords)
+        contrast = np.where(own.cdf < 0.5, other_cdf - own.cdf, own.sf - other_sf)
+        gradient = np.column_stack([contrast, own.gradient])
+        return Nodes(*(v[:, None] for v in own._replace(gradient=gradient, score=0 * gradient)))
+
+    if law.discrete or law.atoms:
+        positions = partial(logits_at, law, coords=coords)
+        return _stepped_landscape([model], terms_at, positions, 1 + len(free), root[None])
     # The likelihood ratio also jumps where the alternative's support ends.
     jumps = np.append(law.kinks(coords), alternative.support())
     kinks = logits_at(law, jumps, coords)
@@ -169,6 +200,37 @@ def contrast_landscape(model: Model, alternative: Model) -> Landscape:
         rank=1 + len(free),
         whitening=root[None],
     )
+
+
+def _stepped_landscape(
+    models: Sequence[Model],
+    terms_at: Callable[[Array], Nodes],
+    positions: Callable[[Array], Array],
+    rank: int,
+    roots: Array,
+) -> Landscape:
+    points = partial(cut_at, models, positions)
+    return Landscape(
+        nodes=lambda logits: terms_at(points(logits)),
+        points=points,
+        positions=positions,
+        usable=(-REACH, REACH),
+        kinks=np.empty(0),
+        scenarios=len(models),
+        rank=rank,
+        whitening=roots,
+        steps=Steps(terms_at, partial(spread_of_cuts, models), every_cut(models)),
+    )
+
+
+def _stepped_nodes(law: Law, coords: Array, free: Free, root: Array, x: Array) -> Nodes:
+    """With no density or score, which only moving a cut continuously needs."""
+    if free:
+        cdf, sf, gradient, _ = law.tail_terms(x, coords, free)
+    else:
+        (cdf, sf), gradient = law.tails(x, coords), np.empty((0, len(x)))
+    gradient = (root @ gradient).T
+    return Nodes(cdf, sf, gradient, np.ones_like(cdf), np.zeros_like(gradient))
 
 
 def _whitened_nodes(law: Law, coords: Array, free: Free, root: Array, x: Array) -> Nodes:

@@ -7,7 +7,7 @@ from scipy import special
 
 from optgroup.arrays import Array
 from optgroup.design.criteria import DesignObjective
-from optgroup.design.landscape import Landscape, partition
+from optgroup.design.landscape import Landscape, Nodes, partition
 from optgroup.design.region import SLACK, Region
 from optgroup.families.cells import between
 
@@ -21,7 +21,10 @@ class ProgrammeSolution(NamedTuple):
 
 
 class Programme:
-    """Cut k may lie on any node, or only on the nodes `layers[k]`. Positions must increase."""
+    """Cut k may lie on any node, or only on the nodes `layers[k]`. Positions must increase.
+
+    `nodes` are the landscape's at these positions, if they are at hand.
+    """
 
     def __init__(
         self,
@@ -30,8 +33,12 @@ class Programme:
         positions: Array,
         cuts: int,
         layers: Array | None = None,
+        nodes: Nodes | None = None,
     ) -> None:
-        self.positions, self.nodes = positions, landscape.nodes(positions)
+        self.positions, self.nodes = positions, nodes or landscape.nodes(positions)
+        # Each node's place in the programme that this one was narrowed from.
+        self.origin = np.arange(len(positions))
+        self._landscape, self._region, self._banded = landscape, region, layers is not None
         everywhere = np.arange(len(positions))[None]
         self.layers = (
             np.broadcast_to(everywhere, (cuts, len(positions))) if layers is None else layers
@@ -58,7 +65,18 @@ class Programme:
             probability = between(cdf, sf, (start, end))
             self._inverse.append(np.where(probability > 1e-300, 1 / probability, 0.0))
 
-    def solve(self, weight: Array) -> ProgrammeSolution:
+    def narrowed(self, alive: Array) -> tuple["Programme", Array]:
+        """The programme without the nodes on which no cut is `alive`, and `alive` to match."""
+        used = np.flatnonzero(alive.any(axis=0))
+        if self._banded or len(used) > 0.8 * len(self.positions):
+            return self, alive
+        positions, nodes = self.positions[used], self.nodes.take(used)
+        smaller = Programme(self._landscape, self._region, positions, len(alive), None, nodes)
+        smaller.origin = self.origin[used]
+        return smaller, alive[:, used]
+
+    def solve(self, weight: Array, alive: Array | None = None) -> ProgrammeSolution:
+        """`alive`, shaped as the layers, further limits the nodes of each cut."""
         sizes, axes = np.linalg.eigh(weight)
         roots = axes * np.sqrt(np.maximum(sizes, 0.0))[:, None, :]
         projected = np.einsum("ksi,sij->sjk", self.nodes.gradient, roots)
@@ -80,11 +98,12 @@ class Programme:
         cuts, width = self.layers.shape
         gains = np.broadcast_to(gains, (cuts - 1, width, width))
         onward, best = np.empty((cuts, width)), np.empty((cuts, width), dtype=int)
-        onward[-1], rows = last, np.arange(width)
+        dead = np.zeros((cuts, 1)) if alive is None else np.where(alive, 0.0, -np.inf)
+        onward[-1], rows = last + dead[-1], np.arange(width)
         for cut in range(cuts - 2, -1, -1):
             totals = gains[cut] + onward[cut + 1]
             best[cut] = choice = totals.argmax(axis=1)
-            onward[cut] = totals[rows, choice]
+            onward[cut] = totals[rows, choice] + dead[cut]
         places = [int(np.argmax(first + onward[0]))]
         for cut in range(cuts - 1):
             places.append(best[cut, places[-1]])
@@ -96,6 +115,19 @@ class Programme:
             gains=gains,
             onward=onward,
         )
+
+    def best_through(self, solved: ProgrammeSolution) -> Array:
+        """The greatest tr(W M) of a path with each cut on each node, shaped as the layers."""
+        reached, totals = solved.first, solved.onward.copy()
+        for cut, onward in enumerate(solved.onward):
+            totals[cut] += reached
+            if cut < len(solved.gains):
+                reached = np.where(onward > -np.inf, reached, -np.inf)
+                reached = (reached[:, None] + solved.gains[cut]).max(axis=0)
+        return totals
+
+    def few_above(self, solved: ProgrammeSolution, threshold: float) -> bool:
+        return self.paths_above(solved, threshold, 200)[1]
 
     def paths_above(
         self, solved: ProgrammeSolution, threshold: float, most: int

@@ -107,6 +107,7 @@ class Candidates:
     step: float = 1.0
     first: int = 0  # the lattice runs over these multiples of the step
     last: int = 0
+    shift: float = 0.0  # added to each multiple
 
     @property
     def size(self) -> int:
@@ -114,12 +115,13 @@ class Candidates:
 
     def at(self, places: Array) -> Array:
         if self.listed is None:
-            return multiples(self.first + places, self.step)
+            return multiples(self.first + places, self.step) + self.shift
         return self.listed[places]
 
     def nearest(self, x: Array) -> Array:
         if self.listed is None:
-            return np.clip(np.rint(x / self.step), self.first, self.last).astype(int) - self.first
+            multiple = np.rint((x - self.shift) / self.step)
+            return np.clip(multiple, self.first, self.last).astype(int) - self.first
         around = np.clip(np.searchsorted(self.listed, x)[:, None] - [1, 0], 0, self.size - 1)
         return around[np.arange(len(x)), np.abs(self.at(around) - x[:, None]).argmin(axis=1)]
 

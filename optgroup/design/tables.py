@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from optgroup.arrays import Array, as_whole, quiet
+from optgroup.design.counts import class_labels, equal_probability_boundaries, most_classes
 from optgroup.design.criteria import Against, Criterion, as_criterion
 from optgroup.design.grouping import determinant_ratios, optimal_grouping
+from optgroup.design.information import with_ends
 from optgroup.errors import InputError
 from optgroup.families import FamilyLike, Model, Names, Params, describe, planning_model
 from optgroup.limits import MAX_BINS
@@ -73,7 +75,19 @@ class GroupingRows(Result):
         if any(not np.allclose(row.boundaries, row.standardized, 1e-12, 1e-12) for row in rows):
             quantities.append(("x", "Boundaries x", [row.boundaries for row in rows]))
         measures = dict(_MEASURES[: 1 if self.criterion == "D" else 2])
-        if len(rows) == 1 or max(row.bins for row in rows) > _MOST_ACROSS:
+        main = _wide_table(rows, measures, quantities)
+        if self._model.law.discrete:
+            support = self._model.support()
+            classes = [", ".join(class_labels(with_ends(r.boundaries, *support))) for r in rows]
+            lines = [
+                [row.bins, *(f"{getattr(row, field):.4f}" for field in measures.values()), text]
+                for row, text in zip(rows, classes, strict=True)
+            ]
+            tables = [Table(("bins", *measures, "classes"), lines)]
+            tables += _tables_by_bins(rows, measures, *quantities[1])
+            named = [[*line, text] for line, text in zip(main.rows, classes, strict=True)]
+            main = Table((*main.columns, "classes"), named)
+        elif len(rows) == 1 or max(row.bins for row in rows) > _MOST_ACROSS:
             tables = [
                 _table_by_interval(row, index, measures, quantities)
                 for index, row in enumerate(rows)
@@ -90,13 +104,12 @@ class GroupingRows(Result):
         ]
         facts += [("C", "the efficiency by the criterion")] if "C" in measures else []
         title = f"Optimal grouping: {self.family}"
-        return Summary(title, facts, tables, self.notes, _wide_table(rows, measures, quantities))
+        return Summary(title, facts, tables, self.notes, main)
 
 
 @quiet
 def _with_equal_probabilities(model: Model, bins: int) -> float:
-    even = np.arange(1, bins) / bins
-    return float(determinant_ratios([model], model.law.quantile(even, 1 - even, model.coords))[0])
+    return float(determinant_ratios([model], equal_probability_boundaries(model, bins))[0])
 
 
 # A column's letter, a title, and the values of each row.
@@ -181,11 +194,15 @@ def grouping_rows(
     skipped = [count for count in counts if count < fewest]
     if len(skipped) == len(counts):
         raise InputError(f"bins is {counts}, but {need}; ask for more")
+    served, most = [count for count in counts if count >= fewest], most_classes(model)
     rows = []
-    for count in (count for count in counts if count >= fewest):
+    # If all are too many, the error of the first says so.
+    for count in [count for count in served if count <= most] or served:
         best = optimal_grouping(family, count, params=params, estimate=names, criterion=criterion)
         rows.append(GroupingRow(**{f.name: getattr(best, f.name) for f in fields(GroupingRow)}))
     notes = (f"No row for {', '.join(map(str, skipped))}: {need}.",) if skipped else ()
+    if beyond := [str(count) for count in served if count > most]:
+        notes += (f"No row for {', '.join(beyond)}: the distribution takes only {most} values.",)
     return GroupingRows(
         family=model.law.name,
         params=model.params,
@@ -209,7 +226,8 @@ def grouping_table(
 
     The columns are `bins`, `efficiency`, the standardized boundaries t1, t2, ... and the
     probabilities P1, P2, ...; then the boundaries x1, x2, ... where they differ from t. A
-    criterion other than D adds `criterion_efficiency` after `efficiency`.
+    criterion other than D adds `criterion_efficiency` after `efficiency`. A discrete family adds
+    `classes`, as in "0, 1-2, 3 or more".
 
     >>> grouping_table("exponential", [2]).round(4)
        bins  efficiency      t1      P1      P2

@@ -8,21 +8,30 @@ from numpy.typing import ArrayLike
 from optgroup.arrays import Array, as_choice, quiet, read_only
 from optgroup.data import Grouped, Raw, as_sample
 from optgroup.data.counting import tally
-from optgroup.data.lazy import glimpse
+from optgroup.data.lazy import Sample, glimpse
 from optgroup.data.ordering import around_ranks
 from optgroup.data.rounding import RecordingScale
 from optgroup.design.constraints import OpenWindow
+from optgroup.design.counts import (
+    class_labels,
+    equal_probability_boundaries,
+    equal_width_boundaries,
+    most_classes,
+)
 from optgroup.design.criteria import Criterion, as_criterion
 from optgroup.design.grouping import optimal_grouping
 from optgroup.design.information import efficiency_of, with_ends
 from optgroup.errors import InputError
 from optgroup.estimation.boundaries import Resolution, Rounding, SampleBinning, choose
-from optgroup.estimation.estimators import cut_ranks
-from optgroup.estimation.observations import Recording, indexed_as_given
+from optgroup.estimation.estimators import cut_ranks, fit_or_raise
+from optgroup.estimation.observations import Recording, indexed_as_given, observe
 from optgroup.families import FamilyLike, Law, Model, Names, Params, describe, fitting_model
 from optgroup.families.cells import cells
 from optgroup.families.quadrature import points_at
 from optgroup.report import Summary, Table
+
+# By default counts get up to so many classes, each expecting at least so many values.
+_MOST_CLASSES, _LEAST_EXPECTED = 15, 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,6 +55,11 @@ class GroupedSample(Grouped):
     def _summary(self) -> Summary:
         counts = self._table()
         rows = [(*row, self.n * p) for row, p in zip(counts.rows, self.probabilities, strict=True)]
+        shown = Table((*counts.columns, "expected"), rows)
+        if self._law.discrete:
+            labels = class_labels(self.edges)
+            named = [(label, *row[2:]) for label, row in zip(labels, rows, strict=True)]
+            shown = Table(("class", *shown.columns[2:]), named)
         kept = [
             ("these", self.efficiency),
             ("equal probability", self.equal_probability_efficiency),
@@ -60,10 +74,7 @@ class GroupedSample(Grouped):
                 ("Estimated from the sample", ", ".join(self.estimate) or "none"),
                 ("Boundaries", f"at the {where}"),
             ],
-            [
-                Table((*counts.columns, "expected"), rows),
-                Table(("intervals", "information kept (A)"), kept),
-            ],
+            [shown, Table(("intervals", "information kept (A)"), kept)],
             self.notes,
             counts,
         )
@@ -100,8 +111,12 @@ def group(
     route = as_choice(route, ("points", "quantiles"), "route")
     model = fitting_model(family, known, estimate)
     values, remarks = as_sample(sample)
+    recorded, discrete = Rounding.checked(resolution, rounding), model.law.discrete
     with indexed_as_given(sample, model):
-        choice = choose(values, model, bins, Rounding.checked(resolution, rounding), Recording())
+        if discrete or model.law.atoms:
+            choice = _choose_with_steps(values, model, bins, recorded)
+        else:
+            choice = choose(values, model, bins, recorded, Recording())
     fitted, notes, grid = choice.fitted, remarks + choice.notes, choice.recording.grid
     limited = within is not None or np.size(keep) or candidates is not None or step is not None
     if limited and route == "quantiles":
@@ -133,11 +148,18 @@ def group(
     boundaries = choice.boundaries
     if route == "quantiles":
         boundaries = _between_ties(choice)
+        boundaries = np.floor(boundaries) + 0.5 if discrete else boundaries
         if len(boundaries) < len(choice.boundaries):
             notes += (f"Tied values leave room for only {len(boundaries) + 1} intervals.",)
     edges, count = with_ends(boundaries, *fitted.support()), len(boundaries) + 1
-    even = np.arange(1, count) / count
     least, most = glimpse(choice.values).min(), glimpse(choice.values).max()
+    same_share = equal_probability_boundaries(fitted, count)
+    same_width = least + np.arange(1, count) / count * (most - least)
+    if discrete:
+        same_width = equal_width_boundaries(least, most, count)
+    for name, rival in (("probability", same_share), ("width", same_width)):
+        if len(rival) < len(boundaries):
+            notes += (f"The values allow only {len(rival) + 1} intervals of nearly equal {name}.",)
     return GroupedSample(
         counts=read_only(tally(choice.values, boundaries)),
         edges=read_only(edges),
@@ -147,13 +169,53 @@ def group(
         route=route,
         probabilities=read_only(cells(model.law, edges, fitted.coords).probability),
         efficiency=_efficiency(fitted, boundaries),
-        equal_probability_efficiency=_efficiency(
-            fitted, model.law.quantile(even, 1 - even, fitted.coords)
-        ),
-        equal_width_efficiency=_efficiency(fitted, least + even * (most - least)),
+        equal_probability_efficiency=_efficiency(fitted, same_share),
+        equal_width_efficiency=_efficiency(fitted, same_width),
         resolution=choice.habit.step if choice.habit else None,
         _law=model.law,
         notes=notes,
+    )
+
+
+def _choose_with_steps(
+    values: Sample, model: Model, bins: int | None, rounding: Rounding
+) -> SampleBinning:
+    """For counts and point masses, whose ties are no sign of rounding."""
+    rounding.refuse_for(model.law)
+    if rounding.given:
+        raise InputError(
+            f"group cannot allow for rounding with the point mass of {model.law.name}; give the "
+            "parameters from fit to optimal_grouping, and its boundaries to count"
+        )
+    fitted = fit_or_raise(model, observe(values, model))
+    rank = len(fitted.served)
+
+    def optimal(count: int) -> Array:
+        served = [model.law.names[row] for row in fitted.served]
+        return optimal_grouping(model.law, count, params=fitted.params, estimate=served).boundaries
+
+    def expected(cuts: Array) -> Array:
+        return len(values) * cells(model.law, with_ends(cuts), fitted.coords).probability
+
+    if bins is not None:
+        boundaries = optimal(bins)
+    else:
+        # The rule for continuous laws, as far as the law has values for it.
+        boundaries = optimal(rank + 1)
+        for count in range(rank + 2, min(_MOST_CLASSES, most_classes(fitted)) + 1):
+            finer = optimal(count)
+            needed = 0 if count == rank + 2 else 1 if count == rank + 3 else _LEAST_EXPECTED
+            if expected(finer).min() < needed:
+                break
+            boundaries = finer
+    return SampleBinning(
+        values=values,
+        recording=Recording(),
+        habit=None,
+        fitted=fitted,
+        boundaries=boundaries,
+        cumulative=model.law.tails(boundaries, fitted.coords)[0],
+        notes=(),
     )
 
 

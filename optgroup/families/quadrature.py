@@ -2,6 +2,7 @@
 
 On that scale a tail that follows any power law decays geometrically. The part beyond the reach
 of floating point can therefore be summed, and an integral that diverges is recognized.
+A discrete law is summed over its values, and a mixture is taken one component at a time.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,10 @@ from optgroup.families.law import Law
 REACH = 36.0
 _NODES, _WEIGHTS = special.roots_legendre(10)
 _PANEL = 2.0
+# A run of more whole numbers than this is summed as a polynomial through a few of them.
+_LONGEST_RUN = 2000
+# Halfway between larger whole numbers there is no floating-point number.
+LARGEST_COUNT = 2.0**51
 
 
 def points_at(law: Law, logits: Array, coords: Array) -> Array:
@@ -41,6 +46,17 @@ def usable_range(law: Law, coords: Array) -> tuple[float, float]:
 
 def expectation(law: Law, coords: Array, function: Callable[[Array], Array]) -> Array:
     """The mean of function(x), whose last axis runs over x. A divergent entry is infinite."""
+    if parts := law.components(coords):
+        means = [
+            expectation(part.law, part.coords, function)
+            if part.law
+            else function(np.array([part.atom]))[..., 0]
+            for part in parts
+        ]
+        return np.sum([p.weight * m for p, m in zip(parts, means, strict=True) if p.weight], axis=0)
+    if law.discrete:
+        values, weights = _summation_rule(law, coords)
+        return function(values) @ weights
 
     def panels(left: Array, right: Array) -> Array:
         half = (right - left)[:, None] / 2
@@ -70,6 +86,31 @@ def expectation(law: Law, coords: Array, function: Callable[[Array], Array]) -> 
         if not rough.any():
             break
     return total + coarse.sum(axis=-1)
+
+
+def _summation_rule(law: Law, coords: Array) -> tuple[Array, Array]:
+    """Whole numbers and their weights: the probabilities, unless there are too many to list."""
+    ends = points_at(law, np.array([-REACH, REACH]), coords)
+    first, last = np.clip(ends, -LARGEST_COUNT, LARGEST_COUNT)
+    edges = np.array([first, last + 1])
+    if last - first >= _LONGEST_RUN:
+        inner = points_at(law, np.arange(-REACH, REACH, 0.5), coords)
+        # A power law is far from a polynomial unless the runs grow geometrically.
+        doubling = first + np.rint(np.geomspace(1, last - first, 100))
+        edges = np.unique(np.clip(np.concatenate([edges, inner, doubling]), *edges))
+    starts, lengths = edges[:-1], np.diff(edges)
+    long = lengths > _LONGEST_RUN
+    runs = zip(starts[~long], lengths[~long], strict=True)
+    listed = np.concatenate([[], *(start + np.arange(length) for start, length in runs)])
+    # Gauss's nodes are moved to whole numbers, and get the weights that keep the rule exact.
+    half = lengths[long, None] / 2
+    centres = starts[long, None] - 0.5 + half
+    nodes = np.rint(centres + half * _NODES)
+    basis = np.polynomial.legendre.legvander((nodes - centres) / half, len(_NODES) - 1)
+    widths = 2 * half * np.linalg.inv(basis)[:, 0]
+    values = np.append(listed, nodes)
+    weights = np.append(np.ones(len(listed)), widths) * np.exp(law.log_density(values, coords))
+    return values[weights > 0], weights[weights > 0]
 
 
 def _tail_sum(panels: Array, size: Array) -> Array:

@@ -1,0 +1,80 @@
+"""Where a CDF with steps can be cut: between whole numbers, or around a point mass."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from optgroup.arrays import Array
+from optgroup.families import Law, Model
+from optgroup.families.quadrature import LARGEST_COUNT, points_at
+
+# Values beyond this logit, a probability of 1e-13, get no class of their own.
+REACH = 30.0
+# The same beside a point mass, in whose share a smaller tail is lost to rounding.
+_CONTINUOUS_REACH = 14.0
+_MOST_LISTED = 20_000
+
+
+def every_cut(models: Sequence[Model]) -> Array | None:
+    """Each cut between values that have probability; None if they are too many to list.
+
+    For a continuous law with point masses, a grid so fine that what it loses does not show.
+    """
+    if not models[0].law.discrete:
+        return spread_of_cuts(models, _MOST_LISTED)
+    spans = [_quantiles(law, coords, np.array([-REACH, REACH])) for law, coords in _laws(models)]
+    if sum(last - first for first, last in spans) > _MOST_LISTED:
+        return None
+    return _inner(models, [np.arange(first, last + 1) for first, last in spans])
+
+
+def spread_of_cuts(models: Sequence[Model], count: int) -> Array:
+    """About so many cuts, closest in the middle of each scenario and component."""
+    laws = list(_laws(models))
+    reach = np.arcsinh((REACH if models[0].law.discrete else _CONTINUOUS_REACH) / 2)
+    logits = 2 * np.sinh(np.linspace(-reach, reach, max(count // len(laws), 5)))
+    return _inner(models, [_quantiles(law, coords, logits) for law, coords in laws])
+
+
+def cut_at(models: Sequence[Model], positions: Callable[[Array], Array], logits: Array) -> Array:
+    """The cuts whose positions are nearest to these logits."""
+    law = models[0].law
+    each = np.array([_quantiles(law, model.coords, logits) for model in models])
+    low, high = each.min(axis=0), each.max(axis=0)
+    if law.discrete:
+        low, high = low - 0.5, high + 0.5
+    for _ in range(64):
+        middle = np.floor((low + high) / 2) + 0.5 if law.discrete else (low + high) / 2
+        middle = np.where(middle < high, middle, low)
+        if not (middle > low).any():
+            break
+        reached = positions(middle) >= logits
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    # Within the step of a point mass, the cut just below it may be the nearer.
+    sides = np.array([low if law.discrete else np.nextafter(low, -np.inf), high])
+    distance = np.abs(positions(sides.ravel()).reshape(sides.shape) - logits)
+    return np.where(distance[0] < distance[1], *sides)
+
+
+def _laws(models: Sequence[Model]) -> Iterator[tuple[Law, Array]]:
+    """Each scenario, or each of its components but the point masses."""
+    for model in models:
+        parts = model.law.components(model.coords)
+        yield from ((part.law, part.coords) for part in parts if part.law)
+        if not parts:
+            yield model.law, model.coords
+
+
+def _quantiles(law: Law, coords: Array, logits: Array) -> Array:
+    x = points_at(law, logits, coords)
+    return np.clip(x, -LARGEST_COUNT, LARGEST_COUNT) if law.discrete else x
+
+
+def _inner(models: Sequence[Model], values: list[Array]) -> Array:
+    """The cuts after these values and on both sides of each point mass, inside the support."""
+    law, supports = models[0].law, np.array([model.support() for model in models])
+    atoms = np.array([atom for atom in law.atoms if np.isfinite(atom)])
+    cuts = np.concatenate([*values, atoms])
+    below = atoms - 0.5 if law.discrete else np.nextafter(atoms, -np.inf)
+    cuts = np.union1d(cuts + 0.5 * law.discrete, below)
+    return cuts[(cuts > supports[:, 0].min()) & (cuts < supports[:, 1].max())]
