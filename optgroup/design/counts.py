@@ -1,8 +1,7 @@
-"""Classes of whole numbers: their names, the best for a test, and the usual rivals."""
+"""Classes of whole numbers: the best for a test, and the usual rivals."""
 
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -78,21 +77,3 @@ def equal_width_boundaries(least: float, most: float, bins: int) -> Array:
     """Classes from the least whole number to the greatest, in widths that differ by at most 1."""
     points = least + np.rint(np.arange(1, bins) * (most - least + 1) / bins) - 0.5
     return np.unique(points[(points > least) & (points < most)])
-
-
-def class_labels(edges: Array) -> list[str]:
-    """The whole numbers between halfway edges, as people write them.
-
-    >>> class_labels(np.array([-0.5, 0.5, 2.5, 5.5, np.inf]))
-    ['0', '1-2', '3-5', '6 or more']
-    """
-    return [_label(np.floor(lower) + 1, np.floor(upper)) for lower, upper in pairwise(edges)]
-
-
-def _label(first: float, last: float) -> str:
-    low, high = f"{first + 0.0:.0f}", f"{last + 0.0:.0f}"
-    if np.isinf(first):
-        return "any" if np.isinf(last) else f"{high} or less"
-    if np.isinf(last):
-        return f"{low} or more"
-    return low if first == last else f"{low} to {high}" if first < 0 else f"{low}-{high}"

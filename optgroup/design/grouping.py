@@ -15,10 +15,10 @@ from optgroup.design.constraints import (
     checked_constraints,
     fewest_bins,
 )
-from optgroup.design.counts import class_labels
 from optgroup.design.criteria import Against, Aim, Criterion, aim_for, as_criterion, geometric_mean
 from optgroup.design.information import checked_boundaries, efficiency_of, with_ends
 from optgroup.design.landscape import shares
+from optgroup.design.steps import class_labels
 from optgroup.errors import InputError
 from optgroup.families import FamilyLike, Law, Model, Names, Params, describe, planning_model
 from optgroup.families.cells import between

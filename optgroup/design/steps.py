@@ -1,6 +1,7 @@
 """Where a CDF with steps can be cut: between whole numbers, or around a point mass."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,24 @@ REACH = 30.0
 # The same beside a point mass, in whose share a smaller tail is lost to rounding.
 _CONTINUOUS_REACH = 14.0
 _MOST_LISTED = 20_000
+
+
+def class_labels(edges: Array) -> list[str]:
+    """The whole numbers between halfway edges, as people write them.
+
+    >>> class_labels(np.array([-0.5, 0.5, 2.5, 5.5, np.inf]))
+    ['0', '1-2', '3-5', '6 or more']
+    """
+    return [_label(np.floor(lower) + 1, np.floor(upper)) for lower, upper in pairwise(edges)]
+
+
+def _label(first: float, last: float) -> str:
+    low, high = f"{first + 0.0:.0f}", f"{last + 0.0:.0f}"
+    if np.isinf(first):
+        return "any" if np.isinf(last) else f"{high} or less"
+    if np.isinf(last):
+        return f"{low} or more"
+    return low if first == last else f"{low} to {high}" if first < 0 else f"{low}-{high}"
 
 
 def every_cut(models: Sequence[Model]) -> Array | None:

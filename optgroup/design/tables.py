@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from optgroup.arrays import Array, as_whole, quiet
-from optgroup.design.counts import class_labels, equal_probability_boundaries, most_classes
+from optgroup.design.counts import equal_probability_boundaries, most_classes
 from optgroup.design.criteria import Against, Criterion, as_criterion
 from optgroup.design.grouping import determinant_ratios, optimal_grouping
 from optgroup.design.information import with_ends
+from optgroup.design.steps import class_labels
 from optgroup.errors import InputError
 from optgroup.families import FamilyLike, Model, Names, Params, describe, planning_model
 from optgroup.limits import MAX_BINS

@@ -13,7 +13,6 @@ from optgroup.data.ordering import around_ranks
 from optgroup.data.rounding import RecordingScale
 from optgroup.design.constraints import OpenWindow
 from optgroup.design.counts import (
-    class_labels,
     equal_probability_boundaries,
     equal_width_boundaries,
     most_classes,
@@ -21,6 +20,7 @@ from optgroup.design.counts import (
 from optgroup.design.criteria import Criterion, as_criterion
 from optgroup.design.grouping import optimal_grouping
 from optgroup.design.information import efficiency_of, with_ends
+from optgroup.design.steps import class_labels
 from optgroup.errors import InputError
 from optgroup.estimation.boundaries import Resolution, Rounding, SampleBinning, choose
 from optgroup.estimation.estimators import cut_ranks, fit_or_raise
