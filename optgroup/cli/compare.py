@@ -35,7 +35,8 @@ def _known(context: object, option: object, texts: tuple[str, ...]) -> dict[str,
     multiple=True,
     callback=_families,
     metavar="NAME,...",
-    help="The families; repeat it for each formula.  [default: the usual built-in ones]",
+    help="The families, or discrete for those of counts; repeat it for each formula.  "
+    "[default: the usual continuous ones]",
 )
 @click.option(
     "--known",

@@ -15,8 +15,19 @@ def _boundaries(context: object, option: object, text: str) -> str | list[float]
     return text if text.strip().isalpha() else options.numbers(context, option, text)
 
 
+def _shares(text: str | None, option: str) -> og.Categories:
+    if not (shares := options.shares(text or "", option)):
+        raise click.UsageError(f"{option} needs a share for each category, as in 9,3,3,1")
+    return og.Categories(shares)
+
+
 @click.command("power")
-@options.family
+@options.family_unless_expected
+@click.option(
+    "--expected",
+    metavar="9,3,3,1|NAME=3,...",
+    help="In place of --family: the shares of categories. --against then has the other shares.",
+)
 @click.option(
     "--params",
     multiple=True,
@@ -69,7 +80,8 @@ def _boundaries(context: object, option: object, text: str) -> str | list[float]
 @options.seed
 @output.writing
 def command(
-    family: str,
+    family: str | None,
+    expected: str | None,
     against: str | None,
     against_params: dict[str, float] | None,
     n: list[float] | None,
@@ -80,6 +92,7 @@ def command(
     **shared: Any,
 ) -> None:
     """Find the power of a test of fit, or the sample size that it needs."""
+    options.require_hypothesis(family, expected)
     if (n is None) == (power is None):
         raise click.UsageError("give either --n, to find the power, or --power, to find n")
     if against is None and against_params is None:
@@ -91,9 +104,14 @@ def command(
         options.refuse_simulation("without --method simulated")
     shared |= {"estimate": estimate or (), "estimate_from": estimate_from or "sample", "rng": seed}
     shared["against_params"] = against_params if against else None
+    hypothesis: Any = family
+    alternative: Any = against or against_params
+    if expected is not None:
+        options.refuse_with_shares("params", "against_params", "estimate", "bins", "boundaries")
+        hypothesis, alternative = _shares(expected, "--expected"), _shares(against, "--against")
     if power is not None:
-        result = og.sample_size(family, against or against_params, power, **shared)
+        result = og.sample_size(hypothesis, alternative, power, **shared)
     else:
         sizes: Any = n[0] if n and len(n) == 1 else n
-        result = og.power(family, against or against_params, sizes, **shared)
+        result = og.power(hypothesis, alternative, sizes, **shared)
     output.emit(result)

@@ -13,10 +13,13 @@ from optgroup.errors import EstimationError, InputError
 from optgroup.estimation.estimators import fit_or_raise
 from optgroup.estimation.observations import Observations, possible_range
 from optgroup.families import FamilyLike, Model, Names, Params, fitting_model, planning_model
+from optgroup.families.categorical import Categorical
 from optgroup.families.cells import between
 from optgroup.families.family import identify
 from optgroup.families.model import rows_of
 from optgroup.families.quadrature import points_at, usable_range
+from optgroup.goodness import categories
+from optgroup.goodness.counts import value_cuts
 
 _LOGITS = np.linspace(-7, 7, 141)
 # A share of values outside the support that is too small to stop a fit of the raw sample.
@@ -100,6 +103,36 @@ class Contrast:
         return self._nearest(Observations(points[inside, None], weights))
 
 
+class CountContrast(Contrast):
+    """Both laws are discrete, so sums over the values replace quadrature."""
+
+    def is_truth(self, member: Model) -> bool:
+        cuts = value_cuts(self.truth)
+        own, true = (each.law.tails(cuts, each.coords)[0] for each in (member, self.truth))
+        return bool(np.abs(own - true).max(initial=0.0) < 1e-7)
+
+    @cached_property
+    def null_model(self) -> Model:
+        if self.planned and not self.from_sample:
+            return self.planned
+        cuts, (lower, upper) = value_cuts(self.truth), possible_range(self.model)
+        return self.nearest_in(cuts[(cuts > lower) & (cuts < upper)])
+
+    @property
+    def has_limit(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class CategoryContrast(Contrast):
+    """Both laws are given shares of the same categories."""
+
+    matched: categories.Matched
+
+    def is_truth(self, member: Model) -> bool:
+        return bool(np.allclose(self.matched.values, self.matched.law.shares, 1e-12, 0))
+
+
 def contrast_of(
     family: FamilyLike,
     against: FamilyLike | Params,
@@ -109,6 +142,17 @@ def contrast_of(
     estimate_from: str,
 ) -> Contrast:
     from_sample = as_choice(estimate_from, ("sample", "counts"), "estimate_from") == "sample"
+    if isinstance(family, categories.Categories):
+        categories.refuse_options(
+            params=params is not None,
+            against_params=against_params is not None,
+            estimate=bool(estimate),
+        )
+        found = categories.matched_shares(against, family)
+        null = found.law.model
+        return CategoryContrast(null, Categorical(found.values).model, null, False, found)
+    if isinstance(against, categories.Categories):
+        raise InputError("the alternative is Categories, so the hypothesis must be Categories too")
     law, frozen = identify(family)
     if params is not None and not isinstance(params, Mapping):
         raise InputError(f"params must map names to values, as {{'scale': 2.0}}, not {params!r}")
@@ -134,7 +178,15 @@ def contrast_of(
             "name it in estimate"
         )
     model = fitting_model(law, known, free)
-    contrast = Contrast(model, truth, planned, from_sample and bool(free))
+    if law.discrete != truth.law.discrete:
+        whole, other = (law, truth.law) if law.discrete else (truth.law, law)
+        raise InputError(
+            f"{whole.name} gives whole numbers and {other.name} does not, so one value would "
+            "tell them apart; choose an alternative of the same kind as the hypothesis"
+        )
+    contrast = (CountContrast if law.discrete else Contrast)(
+        model, truth, planned, from_sample and bool(free)
+    )
     if contrast.mass_outside > (_NEGLIGIBLE if contrast.from_sample else 0.5 if free else 1.1):
         lower, upper = possible_range(model)
         remedy = ", or estimate from the counts" * (contrast.mass_outside <= 0.5)

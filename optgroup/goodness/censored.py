@@ -7,6 +7,7 @@ where the cost of a replicate does not grow with the number of units.
 """
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from optgroup.arrays import Array, quiet
 from optgroup.data import Intervals
 from optgroup.data.rounding import Habit, repeated
+from optgroup.data.whole import on_whole_numbers
 from optgroup.errors import InputError, Note
 from optgroup.estimation.boundaries import Rounding
 from optgroup.estimation.estimators import fit_or_raise
@@ -57,6 +59,9 @@ def censored_test(
             "give the number of units in each row, or use compare to rank families by likelihood",
             kind="no_classes",
         )
+    discrete = model.law.discrete
+    if discrete:
+        data = _as_classes(data, model)
     exact = (data.lower == data.upper) & (data.counts > 0)
     tied = (
         exact.any() and len(np.unique(data.lower[exact])) < (1 - _TIED) * data.counts[exact].sum()
@@ -76,6 +81,8 @@ def censored_test(
             units, marks = _between_marks(
                 units, exact[data.counts > 0], habit, _inspected(data, model)
             )
+        elif discrete:
+            marks = np.unique([units.lower, units.upper, units.entry])
         pattern = _on_grid(units, fitted, names, marks)
 
     count = min(simulations, max(simulations // (1 + pattern.size // _FULL_SIZE), _FEWEST))
@@ -93,6 +100,14 @@ def censored_test(
         notes=(*notes, *null.notes),
         resolution=habit.step if habit else None,
     )
+
+
+def _as_classes(data: Intervals, model: Model) -> Intervals:
+    """Each exact count as the class that holds it alone."""
+    observe(data, model)
+    data = on_whole_numbers(data)
+    half = (data.lower == data.upper) / 2
+    return replace(data, lower=data.lower - half, upper=data.upper + half)
 
 
 def _habit(

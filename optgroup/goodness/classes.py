@@ -87,7 +87,7 @@ def pooling_notes(pooled: Spans, pool: float | None) -> tuple[str, ...]:
     )
 
 
-_WITHOUT_CLASSES = "use the statistic anderson_darling, cramer_von_mises or kolmogorov"
+WITHOUT_CLASSES = "use the statistic anderson_darling, cramer_von_mises or kolmogorov"
 
 
 class GoodnessOptions(NamedTuple):
@@ -126,7 +126,7 @@ def countable(data: Sample | Grouped | Intervals, model: Model) -> Grouped | Rec
             raise InputError.of(
                 "these rows have their own entry times or windows, so they share no expected "
                 "counts and no chi-square test applies",
-                _WITHOUT_CLASSES,
+                WITHOUT_CLASSES,
                 kind="no_classes",
             )
         return as_table(data) or RecordedSample(*_as_recorded(data, model), data.notes)
@@ -264,7 +264,7 @@ def _as_recorded(data: Intervals, model: Model) -> tuple[Array, Recording]:
         raise InputError.of(
             "these intervals overlap or are weighted, so they cannot be counted in classes and "
             "no chi-square test applies",
-            _WITHOUT_CLASSES,
+            WITHOUT_CLASSES,
             kind="no_classes",
         )
     # A value seen exactly at the lower limit is kept apart from those known only to lie below it.

@@ -1,8 +1,8 @@
 """`compare` and its result: families fitted to the same data, ranked, and each tested."""
 
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -12,27 +12,31 @@ from optgroup.arrays import Seed, as_choice, as_generator, as_whole, quiet
 from optgroup.data import Data, Grouped, Intervals, as_data
 from optgroup.data.convert import variable_of
 from optgroup.data.grouped import is_batch, table_labels
-from optgroup.data.lazy import Sample, thinned
-from optgroup.data.rounding import Habit, stated
 from optgroup.errors import EstimationError, InputError, Note, is_kind
 from optgroup.estimation.boundaries import (
     Resolution,
     Rounding,
-    as_recorded,
-    choose,
-    recorded_observations,
-    rounding_notes,
 )
 from optgroup.estimation.fit import Fit, by_text, fit, reason_notes
-from optgroup.estimation.observations import Recording, indexed_as_given, observe
-from optgroup.families import FamilyLike, Model, Params, fitting_model, resolve
-from optgroup.families.builtin import BUILT_IN
+from optgroup.estimation.observations import indexed_as_given
+from optgroup.families import Params
 from optgroup.goodness.batches import (
     VERDICT,
     TableResults,
     analyse_each,
     batch_notes,
     verdict_arrays,
+)
+from optgroup.goodness.candidates import (
+    Candidate,
+    Families,
+    beside_counts,
+    candidates_of,
+    common_habit,
+    counts_hint,
+    densities_beside_atoms,
+    limit_reached,
+    support_holds,
 )
 from optgroup.goodness.classes import checked_pool
 from optgroup.goodness.null import NULL_LAWS
@@ -53,6 +57,7 @@ class Rank:
     aic: float
     delta_aic: float
     pvalue: float | None
+    bic: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -73,6 +78,8 @@ class Comparison(Result):
     resolution: float | None
     notes: tuple[str, ...]
     _variable: str = ""
+    # Whether a mixture is among the families, so that BIC is shown.
+    _mixed: bool = False
 
     @property
     def best(self) -> Fit:
@@ -88,17 +95,19 @@ class Comparison(Result):
         for rank in self.ranking:
             name, fit, test = rank.family, self.fits[rank.family], self.tests.get(rank.family)
             values = brief_values(fit)
-            scores = (rank.loglik, rank.aic, rank.delta_aic)
+            scores = (rank.loglik, rank.aic, rank.delta_aic, *[rank.bic] * self._mixed)
             verdict = (test.statistic, test.df, test.pvalue) if test else (None,) * 3
             reason = self.untested.get(name)
             rows.append((name, rank.parameters, *scores, *verdict, values, reason))
             short = test._brief() if test else verdict
             rounded = (round(score, 2) for score in scores)
             shown.append((name, rank.parameters, *rounded, *compress(short, filled), values))
-        rows += [(name, *(None,) * 8, reason) for name, reason in self.unfitted.items()]
-        first = ("family", "k", "loglik", "AIC", "delta AIC")
+        blank = (None,) * (8 + self._mixed)
+        rows += [(name, *blank, reason) for name, reason in self.unfitted.items()]
+        first = ("family", "k", "loglik", "AIC", "delta AIC", *["BIC"] * self._mixed)
         second = ("statistic", "df", "p-value")
         facts = [("Observations", self.best.n), ("Lowest AIC", self.ranking[0].family)]
+        facts += [("Lowest BIC", _lowest_bic(self.ranking))] * self._mixed
         facts += [("Test", STATISTICS[self.statistic].title)] if self.tests else []
         return Summary(
             "Families ranked by AIC, with k parameters estimated",
@@ -107,6 +116,10 @@ class Comparison(Result):
             self.notes,
             Table((*first, *second, "parameters", "reason"), rows),
         )
+
+
+def _lowest_bic(ranking: tuple[Rank, ...]) -> str:
+    return min(ranking, key=lambda rank: rank.bic).family
 
 
 def brief_values(fit: Fit) -> str:
@@ -121,6 +134,7 @@ def ranked(
     statistic: str,
     step: float | None,
     notes: list[str],
+    mixed: bool,
 ) -> Comparison:
     aic = {name: 2 * (len(fit.estimate) - fit.loglik) for name, fit in fits.items()}
     order = sorted(fits, key=aic.__getitem__)
@@ -134,6 +148,7 @@ def ranked(
             aic=aic[name],
             delta_aic=aic[name] - least,
             pvalue=pvalues.get(name),
+            bic=len(fit.estimate) * math.log(fit.n) - 2 * fit.loglik,
         )
         for name, fit in fits.items()
     )
@@ -174,6 +189,12 @@ def ranked(
         notes.append(f"The p-value is from {count} simulations for {whose}.")
     if ranking[0].pvalue is not None and ranking[0].pvalue < 0.05:
         notes.append("The family with the lowest AIC is itself rejected at the 5% level.")
+    if mixed and _lowest_bic(ranking) != order[0]:
+        text = (
+            f"BIC prefers {_lowest_bic(ranking)}. Choose the number of components by BIC, as AIC "
+            "tends to take too many."
+        )
+        notes.append(Note(text, "bic"))
     return Comparison(
         ranking=ranking,
         fits=fits,
@@ -183,6 +204,7 @@ def ranked(
         statistic=statistic,
         resolution=step,
         notes=tuple(notes),
+        _mixed=mixed,
     )
 
 
@@ -243,7 +265,8 @@ def each_compared(
 def _row_notes(result: Comparison) -> list[str]:
     """What bears on a table's row: the families that did not compete, and its best."""
     best = result.ranking[0].family
-    notes = [*result.best.notes, *(note for note in result.notes if is_kind(note, "not_tried"))]
+    notes = list(result.best.notes)
+    notes += [note for note in result.notes if is_kind(note, "not_tried") or is_kind(note, "bic")]
     if result.unfitted:
         notes.append(f"No fit for {', '.join(result.unfitted)}; its own result says why.")
     if best in result.untested:
@@ -251,14 +274,6 @@ def _row_notes(result: Comparison) -> list[str]:
     elif result.tests[best].null == "simulated":
         notes.append(f"The p-value is from {result.tests[best].simulations} simulations.")
     return notes
-
-
-Families = Iterable[FamilyLike] | Mapping[str, FamilyLike] | None
-_Candidate = tuple[FamilyLike, Model]
-
-# AIC does not hold where an end of the support is estimated, and chi needs its df. Near the normal
-# law, a simulated test of student_t takes minutes.
-_ON_REQUEST = ("uniform", "triangular", "chi", "student_t")
 
 
 @quiet
@@ -280,7 +295,8 @@ def compare(
     """Fit several families to the same data, rank them by AIC, and test each.
 
     `families` is a list, or a dict that names them; by default, the usual built-in ones whose
-    support holds the data. `known` maps a family's name to the values to hold fixed in it.
+    support holds the data. "discrete" stands for the built-in families of counts. `known` maps a
+    family's name to the values to hold fixed in it.
     `resolution` and `rounding` apply to all alike. The other options are those of goodness_of_fit,
     and as there, Anderson-Darling stands in for Pearson's test if the data have no classes.
     For a batch, `.family` names each table's best, and `.results` has its comparison.
@@ -302,14 +318,14 @@ def compare(
             "leave them out"
         )
     check_executor(executor)
-    candidates = _candidates(families, known)
+    candidates = candidates_of(families, known)
     if is_batch(given):
         # An iterator of families can be read only once.
         listed = None if families is None else {name: f for name, (f, _) in candidates.items()}
         one = partial(
             compare,
             families=listed,
-            known=known,
+            known=known if listed is None else _with_held(known, candidates),
             statistic=statistic,
             null=null,
             simulations=simulations,
@@ -319,30 +335,38 @@ def compare(
         )
         return each_compared(given, one, rng)
     seed = int(as_generator(rng).integers(2**63))
-    habit, notes = _common_habit(given, candidates, rounded)
+    if all(model.law.discrete for _, model in candidates.values()):
+        rounded.refuse_for(next(iter(candidates.values()))[1].law)
+    rounded, notes = beside_counts(given, candidates, rounded)
+    habit, remarks = common_habit(given, candidates, rounded)
+    notes += remarks
     # Intervals are widened by each fit and test; a sample's habit is settled here, once.
     how: dict[str, Any] = {"rounding": rounding}
-    how["resolution"] = resolution if isinstance(given, Grouped | Intervals) else habit
+    how["resolution"] = rounded.step if isinstance(given, Grouped | Intervals) else habit
     if families is None:
         held = {
             name: (f, m)
             for name, (f, m) in candidates.items()
-            if _support_holds(given, m, habit, rounded)
+            if support_holds(given, m, habit, rounded)
         }
         if held and (others := [name for name in candidates if name not in held]):
             text = f"Not tried, as their support does not hold the data: {', '.join(others)}."
             notes.append(Note(text, "not_tried"))
         candidates = held or candidates
+        notes += counts_hint(given)
 
     fits, tests = {}, {}
     unfitted: dict[str, str] = {}
     untested: dict[str, str] = {}
     errors: list[Exception] = []
-    for name, (family, model) in candidates.items():
+    waiting = list(candidates)
+    for name in waiting:
+        family, model = candidates[name]
         fixed, free = model.known, model.free_names
+        recorded = {} if model.law.discrete else how
         try:
             with indexed_as_given(data, model):
-                fitted = fit(given, family, known=fixed, estimate=free, **how)
+                fitted = fit(given, family, known=fixed, estimate=free, **recorded)
             fits[name] = replace(fitted, notes=reading + fitted.notes)
             test = goodness_of_fit(
                 given,
@@ -356,7 +380,7 @@ def compare(
                 pool=pool,
                 rng=seed,
                 executor=executor,
-                **how,
+                **recorded,
             )
             tests[name] = replace(test, notes=reading + test.notes)
         except (InputError, EstimationError) as error:
@@ -364,88 +388,31 @@ def compare(
             # The remedy for data that have no test is this very function.
             reason = error.cause if error.kind == "no_classes" else str(error)
             (untested if name in fits else unfitted)[name] = reason
+            if name not in fits and (limit := limit_reached(given, model)):
+                simpler = limit[1].law.name
+                unfitted[name] = f"it fits no better than its limit, {simpler}, which is ranked"
+                if simpler not in candidates:
+                    candidates[simpler] = limit
+                    waiting.append(simpler)
+    for name, reason in densities_beside_atoms(given, fits, candidates).items():
+        del fits[name]
+        tests.pop(name, None)
+        untested.pop(name, None)
+        unfitted[name] = reason
+        errors.append(InputError(reason))
     if not fits:
         kind = InputError if all(isinstance(e, InputError) for e in errors) else EstimationError
         first = next(error for error in errors if isinstance(error, kind))
         raise kind(f"no family could be fitted; for example, {first}")
-    step = next(iter(fits.values())).resolution
-    result = ranked(fits, tests, unfitted, untested, statistic, step, notes)
+    step = next((each.resolution for each in fits.values() if each.resolution), None)
+    mixed = any(candidates[name][1].law.mixed for name in fits)
+    result = ranked(fits, tests, unfitted, untested, statistic, step, notes, mixed)
     return replace(result, _variable=variable_of(data))
 
 
-def _candidates(families: Families, known: Mapping[str, Params] | None) -> dict[str, _Candidate]:
-    if known is not None and not (
-        isinstance(known, Mapping) and all(isinstance(v, Mapping) for v in known.values())
-    ):
-        raise InputError(
-            f"known must map each family to its values, as {{'chi': {{'df': 3}}}}, not {known!r}"
-        )
-    named = _by_name(BUILT_IN if families is None else families)
-    values: dict[str, Params] = {}
-    for key, fixed in (known or {}).items():
-        name = key
-        if key not in named:
-            with suppress(InputError):
-                name = resolve(key).name
-        if name not in named:
-            raise InputError(
-                f"known names {key!r}, which is not compared; choose from {', '.join(named)}"
-            )
-        values[name] = fixed
-    return {
-        name: (family, fitting_model(family, values.get(name), fix_frozen=False))
-        for name, family in named.items()
-        if families is not None or name not in _ON_REQUEST or name in values
-    }
-
-
-def _by_name(families: Families) -> dict[str, FamilyLike]:
-    if isinstance(families, Mapping):
-        named = {str(name): family for name, family in families.items()}
-    else:
-        several = isinstance(families, Iterable) and not isinstance(families, str)
-        named = {}
-        for family in families if several and families is not None else [families]:
-            name = resolve(family).name
-            if name in named:
-                raise InputError(
-                    f"{name} is listed twice; remove one, or give a dict with a name for each"
-                )
-            named[name] = family
-    if not named:
-        raise InputError("families is empty; name one or more, or leave it out for the usual ones")
-    return named
-
-
-def _common_habit(
-    data: Sample | Grouped | Intervals, candidates: dict[str, _Candidate], rounding: Rounding
-) -> tuple[Habit | None, list[str]]:
-    """One treatment of rounding for all, as a density cannot be compared with a probability."""
-    if isinstance(data, Grouped | Intervals):
-        return None, []
-    habit = rounding.habit(data)
-    if habit is None or rounding.given:
-        return habit, []
-    for _, model in candidates.values():
-        with suppress(InputError, EstimationError):
-            if choose(data, model, None, rounding, Recording()).habit:
-                notes = list(rounding_notes(data, habit, model)[:1])
-                # One plain step is fitted as if it had been given, so that a user can repeat it.
-                return stated(thinned(data), habit.step) if habit.marks else habit, notes
-    return None, []
-
-
-def _support_holds(
-    data: Sample | Grouped | Intervals, model: Model, habit: Habit | None, rounding: Rounding
-) -> bool:
-    try:
-        if not isinstance(data, Grouped | Intervals):
-            values, recording = as_recorded(data, habit, Recording())
-            recorded_observations(values, model, recording)
-        elif isinstance(data, Intervals) and rounding.given:
-            observe(rounding.widened(data)[0], model)
-        else:
-            observe(data, model)
-    except InputError:
-        return False
-    return True
+def _with_held(
+    known: Mapping[str, Params] | None, candidates: dict[str, Candidate]
+) -> dict[str, Params]:
+    """`known`, with the values that one discrete family took from another."""
+    shared = {name: m.known for name, (_, m) in candidates.items() if m.law.discrete and m.known}
+    return {**(known or {}), **shared}

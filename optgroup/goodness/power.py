@@ -1,6 +1,5 @@
 """`power`, `sample_size` and their result: how often a test of fit detects an alternative."""
 
-from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -20,23 +19,32 @@ from optgroup.arrays import (
     quiet,
     read_only,
 )
-from optgroup.design.information import checked_boundaries
+from optgroup.design.information import with_ends
+from optgroup.design.steps import class_labels
 from optgroup.errors import InputError
-from optgroup.estimation.boundaries import optimal_cumulative
-from optgroup.estimation.observations import possible_range
 from optgroup.families import FamilyLike, Names, Params, describe
-from optgroup.goodness.alternative import Contrast, contrast_of
-from optgroup.goodness.classes import require_freedom
+from optgroup.goodness.alternative import CategoryContrast, Contrast, contrast_of
 from optgroup.goodness.edf import EDF_STATISTICS
+from optgroup.goodness.planning import (
+    LARGEST_N,
+    UNGROUPED,
+    Bins,
+    Case,
+    Planner,
+    planner_for,
+    whole_numbers,
+)
 from optgroup.goodness.rejection import PlannedTest
 from optgroup.goodness.statistics import STATISTICS
-from optgroup.limits import MAX_BINS, MAX_SIMULATIONS
+from optgroup.limits import MAX_SIMULATIONS
 from optgroup.report import Result, Summary, Table, number
 
 
 @dataclass(frozen=True, eq=False)
 class PowerRow:
     """One sample size and one grouping, which is "optimal", "equal", "given" or "none".
+
+    For counts it is by default "pooled": the classes that goodness_of_fit takes.
 
     `params` is the member tested. `rough` marks a noncentral figure that is not to be trusted.
     `failed` counts the simulated samples that had no estimate.
@@ -87,6 +95,7 @@ class Power(Result):
     notes: tuple[str, ...]
     # The first row's test, from which a picture gets the power at other sizes.
     _test: PlannedTest
+    _categories: bool = False
 
     def __float__(self) -> float:
         """The power, or the sample size if that was sought."""
@@ -113,13 +122,16 @@ class Power(Result):
         facts: list[tuple[str, object]] = [
             ("Hypothesis", hypothesis),
             ("Alternative", f"{self.against} ({describe(self.against_params)})"),
-            ("Estimated", found),
+            *[("Estimated", found)] * (not self._categories),
             ("Level", self.level),
             ("Computed by", way),
         ]
         if not np.ndim(self.n):
             error = f" (standard error {number(self.stderr, 2)})" if self.simulations else ""
-            if self.bins:
+            if self.bins and self._test.null_model.law.discrete:
+                labels = class_labels(with_ends(self.boundaries, *self._test.null_model.support()))
+                facts.append(("Classes", f"{', '.join(labels)} ({self.grouping})"))
+            elif self.bins and not self._categories:
                 facts.append(("Intervals", f"{self.bins}, {self.grouping}"))
                 facts.append(("Boundaries", ", ".join(number(point) for point in self.boundaries)))
             if self.df is not None:
@@ -139,9 +151,13 @@ class Power(Result):
 
     def _side_by_side(self) -> Table:
         sought = self.target is not None
-        if self.grouping == _UNGROUPED:
+        if self.grouping == UNGROUPED:
             plain = [(row.n, round(row.power, 4), round(row.stderr or 0, 4)) for row in self.rows]
             return Table(("n", "power", "stderr"), plain)
+        if self._categories:
+            fields = ["n", "power", *["stderr"] * bool(self.simulations)]
+            fields += ["rough"] * any(row.rough for row in self.rows)
+            return Table(tuple(fields), [[getattr(row, f) for f in fields] for row in self.rows])
         keys = ("intervals",) if sought else ("n", "intervals")
         lines: dict[tuple[Any, ...], list[PowerRow]] = {}
         for row in self.rows:
@@ -158,13 +174,6 @@ class Power(Result):
         return Table((*keys, *map(", ".join, columns), *["rough"] * rough), rows)
 
 
-Bins = int | Iterable[int] | None
-# A kind of grouping and its number of intervals, with None for the default rule.
-Case = tuple[str, int | None]
-
-_UNGROUPED = "none"
-# Equally probable classes, in which Pearson's test gives a first guess at an EDF test's size.
-_GUESSING_BINS = 12
 _HEADLINE = ("n", "bins", "power", "stderr", "noncentrality", "df", "rough", "boundaries", "params")
 
 
@@ -172,71 +181,19 @@ _HEADLINE = ("n", "bins", "power", "stderr", "noncentrality", "df", "rough", "bo
 class Study:
     """`simulations` is 0 for the noncentral law. Every simulation starts from the same `seed`."""
 
-    contrast: Contrast
-    statistic: str
-    level: float
+    planner: Planner
     simulations: int
     seed: int
     executor: Executor | None = None
     notes: list[str] = field(default_factory=list)
-    _given: Array | None = None
-    _tests: dict[Case, PlannedTest] = field(default_factory=dict)
+    _tests: dict[PowerRow, PlannedTest] = field(default_factory=dict)
 
-    def cases(self, bins: Bins, boundaries: str | ArrayLike) -> list[Case]:
-        """The groupings asked for, followed by those to show beside them."""
-        if self.statistic in EDF_STATISTICS:
-            unset = bins is None and isinstance(boundaries, str) and boundaries == "optimal"
-            if unset and (self.contrast.from_sample or not self.contrast.model.free):
-                return [(_UNGROUPED, _GUESSING_BINS)]
-            if self.contrast.from_sample:
-                raise InputError(
-                    f"{self.statistic} takes a raw sample with no intervals; leave out bins and "
-                    "boundaries, or estimate from the counts to plan for a table"
-                )
-        if not isinstance(boundaries, str):
-            if bins is not None:
-                raise InputError("bins and boundaries both set the intervals; give only one")
-            self._given = checked_boundaries(boundaries, possible_range(self.contrast.model))
-            return [("given", len(self._given) + 1)]
-        kind = as_choice(boundaries, ("optimal", "equal"), "boundaries")
-        if bins is None:
-            return [(kind, None)]
-        counts = sorted(set(whole_numbers(bins, "bins", 2, MAX_BINS)))
-        if len(counts) == 1:
-            return [(kind, counts[0])]
-        model = self.contrast.model
-        fewest = len(model.free) + 2 if self.statistic != "nikulin" else 2
-        fewest = max(fewest, len(model.served) + 1)
-        if counts[0] < fewest <= counts[-1]:
-            self.notes.append(f"Fewer than {fewest} intervals are too few here, and are left out.")
-            counts = [count for count in counts if count >= fewest]
-        kinds = (kind, "equal" if kind == "optimal" else "optimal")
-        return [(name, count) for name in kinds for count in counts]
-
-    def default_bins(self, n: int) -> int:
-        return len(optimal_cumulative(self.contrast.null_model, n, None)[0]) + 1
-
-    def test(self, kind: str, bins: int) -> PlannedTest:
-        if (kind, bins) not in self._tests:
-            contrast, member = self.contrast, self.contrast.null_model
-            require_freedom(bins, contrast.model, (self.statistic,), contrast.from_sample)
-            points, cumulative = self._given, None
-            if points is None:
-                cumulative = np.arange(1, bins) / bins
-                if kind == "optimal":
-                    cumulative, remarks = optimal_cumulative(member, 1, bins)
-                    self.notes += remarks
-                points = member.law.quantile(cumulative, 1 - cumulative, member.coords)
-            exact = kind == _UNGROUPED
-            test = PlannedTest(contrast, self.statistic, self.level, points, cumulative, exact)
-            if not self.simulations:
-                _require_limit(test)
-            self._tests[kind, bins] = test
-        return self._tests[kind, bins]
+    @property
+    def contrast(self) -> Contrast:
+        return self.planner.contrast
 
     def row(self, case: Case, n: int) -> PowerRow:
-        kind, bins = case[0], case[1] or self.default_bins(n)
-        test = self.test(kind, bins)
+        test = self.planner.test_at(case, n)
         stderr, failed, rough = None, 0, False
         if self.simulations:
             power, stderr, failed = test.simulated(n, self.simulations, self.seed, self.executor)
@@ -245,19 +202,25 @@ class Study:
             # Far enough past the critical value, the shape of the law no longer matters.
             rough = (test.sparse(n) or test.distant) and test.noncentral(n // 3) < 0.999
         limited = test.chi_square and self.contrast.has_limit
-        return PowerRow(
+        boundaries, params = np.empty(0) if test.exact else test.boundaries, test.null_model.params
+        if isinstance(self.contrast, CategoryContrast):
+            found = self.contrast.matched
+            boundaries, params = np.empty(0), found.named(found.law.shares)
+        row = PowerRow(
             n=n,
-            bins=None if test.exact else bins,
-            grouping=kind,
+            bins=None if test.exact else len(test.boundaries) + 1,
+            grouping=case[0],
             power=power,
             stderr=stderr,
             noncentrality=n * test.unit_noncentrality if limited else np.nan,
             df=test.df if test.chi_square else None,
             rough=rough,
             failed=failed,
-            boundaries=read_only(np.empty(0) if test.exact else test.boundaries),
-            params=test.null_model.params,
+            boundaries=read_only(boundaries),
+            params=params,
         )
+        self._tests[row] = test
+        return row
 
     def result(
         self, rows: Sequence[PowerRow], best: PowerRow | list[PowerRow], target: float | None = None
@@ -272,26 +235,26 @@ class Study:
 
         model, truth = self.contrast.model, self.contrast.truth
         source = "sample" if self.contrast.from_sample else "counts" if model.free else None
+        found = self.contrast.matched if isinstance(self.contrast, CategoryContrast) else None
+        notes = [*self.planner.notes, *self.notes, *self._cautions(rows)]
         return Power(
             family=model.law.name,
             against=truth.law.name,
-            against_params=truth.params,
+            against_params=found.named(found.values) if found else truth.params,
             estimate=model.free_names,
             estimate_from=source,
-            statistic=self.statistic,
-            level=self.level,
+            statistic=self.planner.statistic,
+            level=self.planner.level,
             method="simulated" if self.simulations else "noncentral",
             simulations=self.simulations,
             target=target,
             grouping=rows[0].grouping,
             **{name: headline(name) for name in _HEADLINE},
             rows=tuple(rows),
-            notes=tuple(dict.fromkeys([*self.notes, *self._cautions(rows)])),
-            _test=self._test_of(rows[0]),
+            notes=tuple(dict.fromkeys(notes)),
+            _test=self._tests[rows[0]],
+            _categories=found is not None,
         )
-
-    def _test_of(self, row: PowerRow) -> PlannedTest:
-        return self.test(row.grouping, row.bins or _GUESSING_BINS)
 
     def why_no_power(self, test: PlannedTest) -> str:
         """Why a test with no noncentrality cannot see the alternative."""
@@ -303,7 +266,7 @@ class Study:
 
     def _cautions(self, rows: Sequence[PowerRow]) -> Iterable[str]:
         for row in rows:
-            test = self._test_of(row)
+            test = self._tests[row]
             if test.unit_noncentrality == 0:
                 yield f"The power is only the level where {self.why_no_power(test)}."
             if self.simulations and test.chi_square and (test.sparse(row.n) or test.irregular):
@@ -328,34 +291,6 @@ class Study:
                 "the support of the hypothesis. It is counted in the outer intervals, though one "
                 "such value refutes the hypothesis."
             )
-
-
-def _require_limit(test: PlannedTest) -> None:
-    if not test.contrast.has_limit:
-        raise InputError(
-            f"the {test.null_model.law.name} estimates have no limit under this alternative, "
-            "as when its tails are too heavy, so no noncentral law holds; use the method simulated"
-        )
-    if test.irregular:
-        raise InputError(
-            f"an end of the {test.null_model.law.name} support is estimated, so no noncentral law "
-            "holds; use the method simulated"
-        )
-
-
-def whole_numbers(values: Any, name: str, least: int, most: int) -> list[int]:
-    """One whole number or several. A float will do if it is whole, as 1e4 is."""
-    several = np.iterable(values) and not isinstance(values, str)
-    numbers = [
-        as_whole(int(v) if isinstance(v, float) and v.is_integer() else v, name, least, most)
-        for v in (values if several else [values])
-    ]
-    if not numbers:
-        raise InputError(f"{name} is empty; give one number or more")
-    return numbers
-
-
-_LARGEST_N = 10**12
 
 
 @quiet
@@ -383,15 +318,16 @@ def power(
     family with `against_params`. `boundaries` is "optimal", "equal" or the points themselves.
     Parameters in `estimate` are fitted to the raw "sample" or to the "counts". `method` is
     "noncentral" or "simulated". The EDF statistics are always simulated, and take exact
-    values unless intervals are asked for. `n` and `bins` may each be several.
+    values unless intervals are asked for. `n` and `bins` may each be several. For
+    og.Categories, `against` has the other shares.
 
     >>> round(power("weibull", {"shape": 1.1}, 1000, bins=3).power, 3)
     0.787
     """
     contrast = contrast_of(family, against, params, against_params, estimate, estimate_from)
     study = _power_study(contrast, statistic, level, method, simulations, rng, executor)
-    sizes = whole_numbers(n, "the sample size n", len(contrast.model.free) + 1, _LARGEST_N)
-    cases, rows, best = study.cases(bins, boundaries), [], []
+    sizes = whole_numbers(n, "the sample size n", len(contrast.model.free) + 1, LARGEST_N)
+    cases, rows, best = study.planner.cases(bins, boundaries), [], []
     for size in sizes:
         found = [study.row(case, size) for case in cases]
         rows += found
@@ -428,16 +364,16 @@ def sample_size(
     """
     contrast = contrast_of(family, against, params, against_params, estimate, estimate_from)
     study = _power_study(contrast, statistic, level, method, simulations, rng, executor)
-    target = as_number(power, "power, which must exceed the level,", study.level, 1)
-    cases, rows, refusals = study.cases(bins, boundaries), [], []
+    target = as_number(power, "power, which must exceed the level,", study.planner.level, 1)
+    cases, rows, refusals = study.planner.cases(bins, boundaries), [], []
     for case in cases:
-        if size := _noncentral_size(study, case, target):
+        if size := study.planner.noncentral_size(case, target):
             simulate = study.simulations > 0
             rows.append(
                 _simulated_size(study, case, target, size) if simulate else study.row(case, size)
             )
         else:
-            test = study.test(case[0], case[1] or study.default_bins(_LARGEST_N))
+            test = study.planner.test_at(case, LARGEST_N)
             cause = (
                 "the alternative is too close"
                 if test.unit_noncentrality
@@ -449,8 +385,8 @@ def sample_size(
             )
     if not rows or rows[0].grouping != cases[0][0]:
         raise InputError(
-            f"no sample size gives a power of {target:g}: {refusals[0]}; choose another "
-            "alternative or other intervals, or estimate fewer parameters"
+            f"no sample size gives a power of {target:g}: {refusals[0]}; choose another alternative"
+            + " or other intervals, or estimate fewer parameters" * bool(contrast.model.law.names)
         )
     ranked = sorted(rows, key=lambda row: row.n)
     if len(rows) > 1:
@@ -475,9 +411,7 @@ def _power_study(
     simulations = as_whole(simulations, "simulations", 1, MAX_SIMULATIONS)
     generator = as_generator(rng)
     return Study(
-        contrast,
-        statistic,
-        as_number(level, "level", 0, 1),
+        planner_for(contrast, statistic, as_number(level, "level", 0, 1), simulated),
         simulations if simulated else 0,
         int(generator.integers(2**63)) if simulated else 0,
         executor,
@@ -495,28 +429,6 @@ def _leaders(ranked: list[PowerRow]) -> str:
     )
 
 
-def _noncentral_size(study: Study, case: Case, target: float) -> int | None:
-    kind, bins = case
-    sizes = range(len(study.contrast.model.free) + 1, _LARGEST_N + 1)
-
-    def needed(count: int) -> int | None:
-        test = study.test(kind, count)
-        place = bisect_left(sizes, True, key=lambda n: test.noncentral(n) >= target)
-        return sizes[place] if place < len(sizes) else None
-
-    if bins is not None:
-        return needed(bins)
-    # The default number of intervals grows with n, and the power can fall at each of its steps.
-    default = cache(study.default_bins)
-    for count in range(default(sizes[0]), default(sizes[-1]) + 1):
-        size = needed(count)
-        if size and default(size) < count:
-            size = sizes[bisect_left(sizes, count, key=default)]
-        if size and default(size) == count:
-            return size
-    return None
-
-
 def _simulated_size(study: Study, case: Case, target: float, guess: int) -> PowerRow:
     """Bracket the size from the noncentral law's, and halve the bracket."""
     row = cache(lambda n: study.row(case, n))
@@ -524,9 +436,9 @@ def _simulated_size(study: Study, case: Case, target: float, guess: int) -> Powe
     lower = upper = max(guess, least)
     factor = 1.1
     while row(upper).power < target:
-        if upper >= _LARGEST_N:
+        if upper >= LARGEST_N:
             raise InputError(f"no sample size gives a power of {target:g}; ask for less")
-        lower, upper, factor = upper, min(int(upper * factor) + 1, _LARGEST_N), min(factor**2, 2.0)
+        lower, upper, factor = upper, min(int(upper * factor) + 1, LARGEST_N), min(factor**2, 2.0)
     while row(lower).power >= target:
         if lower == least:
             return row(least)

@@ -177,6 +177,27 @@ class Procedure:
         return below, above
 
 
+@dataclass(frozen=True, eq=False)
+class PooledProcedure(Procedure):
+    """The fit is to the counts between all `edges`, and the test only at the edges `kept`."""
+
+    kept: Array | None = None
+
+    @property
+    def fits_more_than_counts(self) -> bool:
+        return bool(self.model.free)
+
+    def outcome(self, table: Observations, coords: Array, found: Array) -> Outcome:
+        if self.kept is not None:
+            counts = np.add.reduceat(table.counts, self.kept[:-1])
+            table = self.table(counts, table.points[self.kept])
+        return super().outcome(table, coords, found)
+
+    def full_information(self, outcome: Outcome) -> Array:
+        law, free, window = self.model.law, self.model.free, self.recording.window
+        return class_terms(law, self.edges[:, None], outcome.coords, free, window).information()
+
+
 def _tally(values: Sample, boundaries: Array) -> Array:
     """As `tally_columns`, and quick for no boundaries or for many that the batch shares."""
     if not isinstance(values, np.ndarray) or boundaries.shape[1] > 1 or values.shape[1] == 1:

@@ -15,8 +15,9 @@ from optgroup.estimation.irregular import irregular
 from optgroup.estimation.observations import Recording
 from optgroup.families import Model
 from optgroup.goodness.alternative import Contrast
+from optgroup.goodness.counts import fitting_cuts, value_cuts
 from optgroup.goodness.edf import EDF_STATISTICS
-from optgroup.goodness.procedure import Experiment, Outcome, Procedure
+from optgroup.goodness.procedure import Experiment, Outcome, PooledProcedure, Procedure
 from optgroup.goodness.statistics import (
     CORRECTED,
     NO_LOSS,
@@ -66,6 +67,12 @@ class PlannedTest:
         model, raw = self.contrast.model, self.contrast.from_sample
         edges, cumulative = with_ends(self.boundaries), self.cumulative if raw else None
         names = (self.statistic if self.chi_square else "pearson",)
+        if raw and model.law.discrete:
+            fine = np.union1d(edges, fitting_cuts(self.null_model))
+            kept = np.searchsorted(fine, edges)
+            return PooledProcedure(
+                model, "mle", MaximumLikelihood(model), names, fine, Recording(), kept=kept
+            )
         return Procedure(
             model, "mle", MaximumLikelihood(model), names, edges, Recording(), cumulative, raw
         )
@@ -75,14 +82,16 @@ class PlannedTest:
         procedure = replace(self._procedure, names=(self.statistic,))
         if not self.exact:
             return procedure
+        if procedure.model.law.discrete:
+            model, edges = procedure.model, with_ends(value_cuts(self.null_model))
+            return Procedure(model, "mle", procedure.estimator, procedure.names, edges, Recording())
         return replace(procedure, edges=with_ends(np.empty(0)), cumulative=None, needs_values=True)
 
     @cached_property
     def _exemplary(self) -> Outcome:
         """The outcome for counts that are exactly those expected under the alternative."""
-        table = self._procedure.table(
-            _HUGE * self.contrast.true_probabilities(self.boundaries)[:, None], None
-        )
+        shares = self.contrast.true_probabilities(self._procedure.edges[1:-1])
+        table = self._procedure.table(_HUGE * shares[:, None], None)
         return self._procedure.outcome(
             table, self.null_model.coords[:, None], np.ones(1, dtype=bool)
         )

@@ -25,12 +25,13 @@ from optgroup.data.convert import variable_of
 from optgroup.data.counting import nudged_boundaries
 from optgroup.data.grouped import Grouped, by_row, checked_counts, is_batch, truncation_notes
 from optgroup.data.lazy import LazySample, Sample
+from optgroup.design.steps import class_labels
 from optgroup.errors import InputError, is_kind
 from optgroup.estimation.boundaries import Resolution, Rounding
 from optgroup.estimation.estimators import FROM_QUANTILES, METHODS
 from optgroup.estimation.observations import indexed_as_given
 from optgroup.families import FamilyLike, Law, Model, Names, Params, describe, fitting_model
-from optgroup.goodness import categories, censored, edf_points
+from optgroup.goodness import categories, censored, counts, edf_points
 from optgroup.goodness.batches import BatchTests, each_tested
 from optgroup.goodness.categories import Categories
 from optgroup.goodness.classes import (
@@ -148,8 +149,10 @@ class GoodnessOfFit(Result):
         names: dict[str, Any] = {"lower": self.edges[:-1], "upper": self.edges[1:]}
         if self.categories:
             names = {"category": self.categories}
-        counts = (self.observed.tolist(), self.expected, map(shown_statistic, self.residuals))
-        lines = list(zip(*names.values(), *counts, strict=True))
+        elif self._law.discrete:
+            names = {"values": class_labels(self.edges)}
+        columns = (self.observed.tolist(), self.expected, map(shown_statistic, self.residuals))
+        lines = list(zip(*names.values(), *columns, strict=True))
         return Table((*names, "observed", "expected", "residual"), lines)
 
     def _estimated(self) -> str:
@@ -212,6 +215,7 @@ def goodness_of_fit(
     merges classes whose expected count is below it; by default that is done, to 5, only for a
     table that has gaps or ends short of the support, and 0 means never.
     An `executor` shares out a simulation, with the same result for the same `rng`.
+    A discrete family takes each value as a class, and pools to 5 unless `pool` says otherwise.
     With og.Categories as the family, the data are counts by category, or the labels observed.
     For a batch, `.statistic`, `.df` and `.pvalue` are arrays, and `.results` has each table's test.
 
@@ -279,13 +283,18 @@ def goodness_of_fit(
     )
 
 
+_Countable = Grouped | RecordedSample | counts.Counts
+
+
 def _tested(
     given: Sample | Grouped | Intervals, model: Model, options: GoodnessOptions, null: NullOptions
 ) -> GoodnessOfFit:
     distances = tuple(name for name in options.names if name in EDF_STATISTICS)
     others = tuple(name for name in options.names if name not in distances)
+    options.rounding.refuse_for(model.law)
+    data: _Countable
     try:
-        data = countable(given, model)
+        data = counts.as_counts(given, model) if model.law.discrete else countable(given, model)
     except InputError as error:
         if error.kind != "no_classes" or set(others) - {"pearson"}:
             raise
@@ -297,12 +306,14 @@ def _tested(
         return replace(result, notes=(note, *result.notes)) if others else result
     if not distances:
         return _chi_square_test(data, model, options, null)
-    if not isinstance(data, Grouped):
+    if isinstance(data, RecordedSample):
         edf_points.refuse_chi_square_options(options, model, alone=not others)
     if not others:
         return _edf_test(data, model, options, null)
     # The chi-square tests draw first, so that their p-values do not depend on what else is asked.
     first = _chi_square_test(data, model, options._replace(names=others), null)
+    if isinstance(data, counts.Counts):
+        options = options._replace(bins=None, boundaries=None, pool=None)
     second = _edf_test(data, model, options._replace(names=distances), null)
     tests, titles = first.tests | second.tests, ", ".join(STATISTICS[n].title for n in distances)
     notes = [
@@ -321,8 +332,10 @@ def _tested(
 
 
 def _chi_square_test(
-    data: Grouped | RecordedSample, model: Model, options: GoodnessOptions, null: NullOptions
+    data: _Countable, model: Model, options: GoodnessOptions, null: NullOptions
 ) -> GoodnessOfFit:
+    if isinstance(data, counts.Counts):
+        return _with_chi_squares(counts.prepare(data, model, options), null)
     lazy = isinstance(data, RecordedSample) and isinstance(data.values, LazySample)
     return _with_chi_squares(prepare(data, model, options), null, lazy)
 
@@ -330,6 +343,7 @@ def _chi_square_test(
 def _with_chi_squares(prepared: Prepared, null: NullOptions, lazy: bool = False) -> GoodnessOfFit:
     found = chi_square_tests(prepared, null, lazy)
     raw = found.weights.size or prepared.procedure.method in FROM_QUANTILES
+    source = "the counts before pooling" if prepared.fitted.law.discrete else "the raw sample"
     return replace(
         _in_classes(prepared),
         tests=found.tests,
@@ -337,7 +351,7 @@ def _with_chi_squares(prepared: Prepared, null: NullOptions, lazy: bool = False)
         simulations=found.drawn.simulations if found.drawn else 0,
         failed=found.drawn.failed if found.drawn else 0,
         notes=(*prepared.notes, *found.notes),
-        _source="the raw sample" if raw else "the counts",
+        _source=source if raw else "the counts",
         _replicates=found.replicates,
     )
 
@@ -357,9 +371,18 @@ def _category_test(
 
 
 def _edf_test(
-    data: Grouped | RecordedSample, model: Model, options: GoodnessOptions, null: NullOptions
+    data: _Countable, model: Model, options: GoodnessOptions, null: NullOptions
 ) -> GoodnessOfFit:
-    if isinstance(data, Grouped):
+    if isinstance(data, counts.Counts):
+        prepared = counts.prepare(data, model, options)
+        result = _in_classes(prepared)
+        if data.tally and options.bins is options.boundaries is None and not options.pool:
+            # The classes are the values themselves, far into the tails.
+            bare = _untested(prepared.fitted, result._size, "the counts")
+            result = replace(
+                bare, truncated=result.truncated, notes=result.notes, method=result.method
+            )
+    elif isinstance(data, Grouped):
         prepared = prepare(data, model, options)
         result, prepared = _in_classes(prepared), edf_points.for_table(prepared)
     else:
