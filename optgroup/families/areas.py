@@ -28,8 +28,10 @@ _COARSE = _clenshaw_curtis(9)[1]
 # Knots on each side of the median, as shares of the largest logit.
 _KNOTS = np.array([0.04, 0.09, 0.16, 0.26, 0.4, 0.6, 0.85, 1.0])
 # For the coarse rule. Where the integrand is smooth, the fine one has about twice the digits.
-_TOLERANCE = 1e-9
-_MEMBERS_PER_BLOCK = 2000
+_TOLERANCE = 1e-8
+_MEMBERS_PER_BLOCK = 1000
+# Fewer whole numbers than this are added one by one; more leave the rounded nodes distinct.
+_SHORT = 128
 # Takes the tails within the range, and whether the point is above the range's median.
 Height = Callable[[Array, Array, Array], Array]
 
@@ -168,23 +170,44 @@ class _Part:
 
     def _panels(self, left: Array, right: Array, member: Array, above: Array) -> Array:
         """Each panel's area by the fine and by the coarse rule."""
-        # Nodes are evenly placed in log x where they can be, as a power is smooth there.
-        growth, nodes = np.log1p((right - left) / left), _NODES[:, None]
-        logarithmic = np.isfinite(growth) & (growth != 0) & (not self.law.discrete)
-        x = np.where(logarithmic, left * np.exp(growth * nodes), left + (right - left) * nodes)
-        x[-1] = right
-        stretch = np.where(logarithmic, x * growth, right - left)
         if self.law.discrete:
-            # A sum is the area under the line through its terms, with half of each end term.
-            whole = np.floor(x)
-            first, second = (self._height(k, member, above) for k in (whole, whole + 1))
-            values = (first + (x - whole) * (second - first)) * stretch
-            values += (first[:, :1] - first[:, -1:]) / 2
-        else:
-            # The limit from the left, in case a point mass lies on the knot.
-            x[-1] = np.nextafter(right, left)
-            values = self._height(x, member, above) * stretch
+            sums, short = np.empty((2, len(self.heights), len(left))), right - left < _SHORT
+            for rows, rule in ((short, self._short_sums), (~short, self._long_sums)):
+                if rows.any():
+                    sums[..., rows] = rule(left[rows], right[rows], member[rows], above[rows])
+            return sums
+        # Nodes are placed in log x where they can be, as a power is smooth there.
+        growth, nodes = np.log1p((right - left) / left), _NODES[:, None]
+        logarithmic = np.isfinite(growth)
+        x = np.where(logarithmic, left * np.exp(growth * nodes), left + (right - left) * nodes)
+        # The last is the limit from the left, in case a point mass lies on the knot.
+        x[-1] = np.nextafter(right, left)
+        values = self._height(x, member, above) * np.where(logarithmic, x * growth, right - left)
         return np.array([_FINE @ values, _COARSE @ values[:, ::2]])
+
+    def _short_sums(self, left: Array, right: Array, member: Array, above: Array) -> Array:
+        widths = (right - left).astype(int)
+        panel, first = np.repeat(np.arange(len(left)), widths), np.cumsum(widths) - widths
+        x = left[panel] + (np.arange(len(panel)) - first[panel])
+        return np.add.reduceat(self._height(x, member[panel], above[panel]), first, axis=1)
+
+    def _long_sums(self, left: Array, right: Array, member: Array, above: Array) -> Array:
+        """Euler and Maclaurin's sum of the polynomial through a few of the terms."""
+        width = (right - left)[:, None]
+        offsets, step = np.rint(width * _NODES), 2 / width
+        values = self._height(left + offsets.T, member, above)
+        # The sum of each Chebyshev polynomial over the whole numbers from left, short of right.
+        square = np.arange(len(_NODES)) ** 2.0
+        slopes = step * square * (1 / 6 - step**2 * (square - 1) * (square - 4) / 5400)
+        totals = np.where(square % 2, -1.0, width / np.where(square == 1, 1, 1 - square) + slopes)
+
+        def rule(stride: int) -> Array:
+            nodes = (offsets * step - 1)[:, ::stride]
+            matrices = chebyshev.chebvander(nodes, nodes.shape[1] - 1).swapaxes(1, 2)
+            weights = np.linalg.solve(matrices, totals[:, : nodes.shape[1], None])[..., 0]
+            return np.einsum("pn,hnp->hp", weights, values[:, ::stride])
+
+        return np.array([rule(1), rule(2)])
 
     def _adaptive(
         self, left: Array, right: Array, member: Array, above: Array, count: int
@@ -209,7 +232,6 @@ class _Part:
             )
             if self.law.discrete:
                 cut = np.ceil(cut)
-                cut = np.where(cut < right, cut, right - 1)
             left, right = np.append(left, cut), np.append(cut, right)
             member, above = np.tile(member[rough], 2), np.tile(above[rough], 2)
         return total

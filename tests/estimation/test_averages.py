@@ -160,3 +160,30 @@ def test_command():
     assert found["mean_between"]["upper"] == pytest.approx([fit.mean(250_000).upper])
     refused = CliRunner().invoke(command, [*options.split(), "--mean-between", "5"])
     assert "LOWER,UPPER" in refused.output
+
+
+@pytest.mark.parametrize(
+    ("family", "params"),
+    [("poisson", {"mean": 2}), ("negative_binomial", {"mean": 900, "size": 1.5})],
+)
+def test_whole_numbers_are_summed(family, params):
+    fit, k = known(family, **params), np.arange(40_000)
+    mass = fit.distribution.pmf(k)
+    # The mean difference of two values, from the ranks.
+    difference = 2 * (k * mass * (2 * np.cumsum(mass) - mass - 1)).sum()
+    assert fit.gini().estimate == pytest.approx(difference / 2 / params["mean"], rel=1e-9)
+    expected = [np.average(k[s], weights=mass[s]) for s in (np.s_[:3], np.s_[3:], np.s_[2:701])]
+    assert fit.mean([-inf, 2, 1.5], [2, inf, 700]).estimate == pytest.approx(expected, rel=1e-9)
+    with pytest.raises(og.InputError, match="only the value 3"):
+        fit.mean(2, 3)
+
+
+def test_point_masses():
+    fit = known("0+exponential", weight_1=0.3, scale_2=2)
+    assert fit.gini().estimate == pytest.approx(0.3 + 0.7 * 0.5)
+    assert fit.mean([0, -1], [inf, 1e3]).estimate == pytest.approx([2, 1.4])
+    cured = known("exponential+inf", scale_1=2, weight_2=0.3)
+    assert cured.mean(upper=1e3).estimate == pytest.approx(2)
+    for call in (cured.mean, cured.gini, lambda: cured.mean(1)):
+        with pytest.raises(og.EstimationError):
+            call()
