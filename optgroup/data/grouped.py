@@ -163,8 +163,9 @@ def with_gaps(table: Grouped, filled: bool = True) -> Grouped:
 def with_closed_side(classes: Marked, side: str | None) -> Marked:
     """Mark new classes whose source says where a value on an edge was counted.
 
-    `side` is "right", "left", or "histogram": left, but with the last class closed at both ends.
-    Only a discrete family needs to know.
+    Only a discrete family needs to know. `side` is "right", "left" or "both"; "histogram" is left
+    and "lowest" is right, but with both outer edges included. With "centres" there are no true
+    edges, as classes were put around single values that are not consecutive whole numbers.
     """
     object.__setattr__(classes, "_closed", side)
     return classes

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from optgroup.arrays import as_vector
 from optgroup.data import label_syntax as forms
-from optgroup.data.grouped import Grouped, with_gaps
+from optgroup.data.grouped import Grouped, with_closed_side, with_gaps
 from optgroup.data.label_syntax import INFINITY, Span, is_money, parse_label, spaced
 from optgroup.data.numerals import NUMERAL, excerpt, likely_mark, shown_marks, tidy
 from optgroup.data.rounding import ROUNDINGS
-from optgroup.errors import InputError
+from optgroup.errors import InputError, Note
 from optgroup.limits import MAX_BINS
 
 # Forms of one word that their first two letters do not settle.
@@ -255,7 +255,7 @@ def classes_from_spans(
         table.append(weight)
     edges.append(end(ordered[-1], outer[-1]))
     if any(steps):
-        notes.append(_gap_note(ordered, steps, edges, rounding))
+        notes.append(Note(_gap_note(ordered, steps, edges, rounding), "continuous"))
     if len(table) > len(rows):
         first = next(
             a for (a, b), s in zip(pairwise(ordered), steps, strict=True) if b.lower - a.upper > s
@@ -265,7 +265,26 @@ def classes_from_spans(
             f"all, the first after {excerpt(first.label)})."
         )
     found = Grouped(table, [float(edge) for edge in edges], notes=tuple(notes))
+    with_closed_side(found, _closed_side(ordered, steps, rounding))
     return with_gaps(found, len(table) > len(rows))
+
+
+def _closed_side(spans: list[Span], steps: list[Decimal], rounding: str) -> str | None:
+    """On which side the labels put a whole number that is on an edge, if they say so throughout."""
+    singles = [span.lower for span in spans if span.lower == span.upper]
+    if any(value % 1 for value in singles) or (singles and any(step != 1 for step in steps)):
+        return "centres"
+    if any(steps):
+        return {"down": "left", "up": "right"}.get(rounding)
+    lowers = {span.strict_lower for span in spans if span.lower.is_finite()}
+    uppers = {span.strict_upper for span in spans if span.upper.is_finite()}
+    if True not in lowers and uppers == {True}:
+        return "left"
+    # As "0-2", ">2-5", ">5": the first class alone may be closed at both ends.
+    later = {span.strict_lower for span in spans[1:]}
+    if True in uppers or later != {True}:
+        return None
+    return "right" if lowers == {True} else "lowest"
 
 
 def _takes_end(below: Span, above: Span, rounding: str) -> bool:

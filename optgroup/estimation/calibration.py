@@ -21,7 +21,8 @@ def informative_count(model: Model, data: Observations) -> float:
     """The observations outside the largest class, or censored on the side where most are."""
     (least, most), (lower, upper, counts) = possible_range(model), data.occupied()
     first, last = data.window or (least, most)
-    wide = lower < upper
+    # Equal counts are as one class.
+    wide = (lower < upper) | model.law.discrete
     lumps = counts[wide & (lower <= first)].sum(), counts[wide & (upper >= last)].sum()
     return float(counts.sum() - max(*lumps, counts[wide].max(initial=0.0)))
 

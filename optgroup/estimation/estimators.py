@@ -279,6 +279,8 @@ class Midpoint:
         variance = second * data.total / (data.total - 1)
         if self.sheppard:
             squared_width = (shares * np.diff(edges, axis=0) ** 2).sum(axis=0)
+            # A class of one whole number loses nothing.
+            squared_width -= self.model.law.discrete
             variance -= squared_width / 12
             fourth += 7 * squared_width**2 / 240 - second * squared_width / 2
         return np.array([mean, np.sqrt(variance), third / variance**1.5, fourth / variance**2 - 3])

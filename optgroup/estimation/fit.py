@@ -21,6 +21,7 @@ from optgroup.data.grouped import (
 )
 from optgroup.data.intervals import as_table
 from optgroup.data.lazy import Sample, as_batch
+from optgroup.data.whole import as_whole_table, on_whole_numbers
 from optgroup.errors import InputError
 from optgroup.estimation import averages, derived
 from optgroup.estimation.boundaries import (
@@ -53,6 +54,7 @@ from optgroup.estimation.observations import (
     of_sample,
 )
 from optgroup.estimation.uncertainty import DistributionEstimate
+from optgroup.estimation.whole_quantiles import whole_quantiles
 from optgroup.families import FamilyLike, Model, Names, Params, fitting_model
 from optgroup.families.traits import Convention
 from optgroup.inference.estimate import as_request
@@ -183,7 +185,10 @@ class Fit(FitResult):
         """
         request = as_request(level, method, simulations, rng, executor)
         model = self._state.model
-        found = self._state.interval(derived.quantiles(model, p), request)
+        if model.law.discrete:
+            found = whole_quantiles(self._state, p, request)
+        else:
+            found = self._state.interval(derived.quantiles(model, p), request)
         subjects = [f"The {name} lies" for name in found.names]
         notes = self._point_notes(subjects, found.numbers[0, :, 0])
         return self._with_notes(found, notes, np.ndim(p) > 0)
@@ -340,6 +345,8 @@ def fit(
             "bins applies only to a raw sample and a method that groups it; for the MLE from "
             "optimal intervals, fit the result of group"
         )
+    if model.law.discrete:
+        given, rounded = _as_counts(given, model, method, rounded), Rounding()
     cumulative: Array | None = None
     step = None
     notes: tuple[str, ...] = ()
@@ -434,6 +441,25 @@ def _in_blocks(estimator: Estimator, model: Model, data: Observations) -> Sequen
             blocks.append(block(part))
             advance(part.batch)
     return joined(blocks)
+
+
+def _as_counts(
+    data: Sample | Grouped | Intervals, model: Model, method: str, rounding: Rounding
+) -> Sample | Grouped | Intervals:
+    """The data as a discrete family reads them."""
+    rounding.refuse_for(model.law)
+    if method in FROM_QUANTILES:
+        raise InputError(
+            f"the {method} method needs a continuous family, and {model.law.name} is discrete; "
+            "use the method mle"
+        )
+    if not isinstance(data, Grouped | Intervals):
+        return data
+    whole = on_whole_numbers(data)
+    if isinstance(whole, Grouped) or method == "mle":
+        return whole
+    observe(whole, model)
+    return as_whole_table(whole) or whole
 
 
 def _sample(

@@ -214,9 +214,7 @@ _SAME = 16 * np.finfo(float).eps
 
 
 def observe(data: Sample | Grouped | Intervals, model: Model) -> Observations:
-    if model.law.discrete and isinstance(data, Grouped):
-        data = on_whole_numbers(data)
-    elif model.law.discrete and isinstance(data, Intervals):
+    if model.law.discrete and isinstance(data, Grouped | Intervals):
         data = on_whole_numbers(data)
     if isinstance(data, Grouped):
         return _of_table(data, model)
@@ -282,9 +280,10 @@ def _support_remedy(model: Model) -> str:
     support = f"({lower:g}, {upper:g})"
     if model.law.discrete:
         support = f"({lower + 0.5:.15g} to {upper - 0.5:.15g})"
+    freeing = model.law.freeing(model.free) if model.free else ""
     return (
         f"that is outside the support {support} of the {model.law.name} family; "
-        "correct it or choose another family"
+        f"correct it or choose another family{f', or, {freeing}' if freeing else ''}"
     )
 
 

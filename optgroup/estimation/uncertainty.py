@@ -235,7 +235,8 @@ class DistributionEstimate(Estimate[Observations]):
             return False
         if not (self.is_mle and self.has_errors) or moving_ends(model, self.coords).any():
             return False
-        if data.weights.sum() >= _ENOUGH_FOR_WALD or (data.occupied()[2] % 1).any():
+        many = data.weights.sum() >= _ENOUGH_FOR_WALD and not model.law.discrete
+        if many or (data.occupied()[2] % 1).any():
             return False
         return informative_count(model, data) < _ENOUGH_FOR_WALD
 

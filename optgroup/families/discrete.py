@@ -54,9 +54,6 @@ class _Named(DiscreteLaw):
         """The CDF's derivative by a lone free coordinate, and that of the derivative's log."""
         return None
 
-    def steps(self, x: Array, coords: Array, free: Free) -> Array:
-        return Law.steps(self, x, coords, free)
-
     def density_terms(self, x: Array, coords: Array, free: Free) -> DensityTerms:
         value = self.log_density(x, coords)
         if not free:

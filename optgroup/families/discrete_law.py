@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array
-from optgroup.families.law import Law
+from optgroup.families.law import Free, Law
 from optgroup.families.numerical import NumericalLaw
 
 _UNDERFLOW = 1e-280
@@ -113,6 +113,10 @@ class DiscreteLaw(NumericalLaw):
             more = (b - a > np.maximum(1, np.abs(trial) / LARGEST * 4)) & np.isfinite(trial)
             going, trial = going[more], trial[more]
         return high.reshape(shape)
+
+    def steps(self, x: Array, coords: Array, free: Free) -> Array:
+        """No free parameter moves the support, so there is no end to keep clear of."""
+        return Law.steps(self, x, coords, free)
 
     def information(self, coords: Array) -> Array:
         """Summed over the support. A parameter that must be whole has none."""

@@ -109,7 +109,7 @@ def beta_tails(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array]:
     return np.where(swap, above, below), np.where(swap, below, above)
 
 
-_LOGIT_STEPS = np.linspace(-13.0, 13.0, 105)
+_LOGIT_STEPS = np.linspace(-12.0, 12.0, 49)
 
 
 def beta_exceeds(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:

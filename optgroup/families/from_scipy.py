@@ -19,10 +19,11 @@ from scipy import special
 from optgroup.arrays import Array, as_floats, quiet
 from optgroup.errors import InputError
 from optgroup.families.builtin import SCIPY_CLASSES, built_in
+from optgroup.families.discrete_scipy import ScipyDiscrete
 from optgroup.families.inversion import bracketed_quantile
 from optgroup.families.law import Free, Law
 from optgroup.families.numerical import NumericalLaw
-from optgroup.families.parameters import checked_member, shown
+from optgroup.families.parameters import checked_member, parameter_values, shown
 from optgroup.families.polygonal import triangular_estimate
 from optgroup.families.ranges import Range, positive
 
@@ -83,7 +84,18 @@ def scipy_named(name: str) -> Law:
     if name == "vonmises":
         raise InputError("vonmises repeats around a circle, so it has no CDF; use vonmises_line")
     same = built_in(name) if name in _SAME_AS_BUILT_IN else None
-    return same or ClassicLaw(getattr(stats, name))
+    return same or _new_law(getattr(stats, name))
+
+
+def _new_law(distribution: Any) -> Law:
+    from scipy import stats
+
+    if not isinstance(distribution, stats.rv_discrete):
+        return ClassicLaw(distribution)
+    name = distribution.name if distribution.name not in (None, "Distribution") else "discrete"
+    # Under a built-in family's name, its other parameters would be expected.
+    name = f"scipy:{name}" if built_in(name) else name
+    return ScipyDiscrete(distribution, name, _shape_ranges(distribution))
 
 
 class ClassicLaw(NumericalLaw):
@@ -249,6 +261,18 @@ class ClassicLaw(NumericalLaw):
         lower, mode, upper = triangular_estimate(x, weights, known, free if free[1:] else (1,))
         return self.coordinates(np.array([(mode - lower) / (upper - lower), lower, upper - lower]))
 
+    def freeing(self, free: Free) -> str:
+        ends = np.isfinite(self.support(np.linspace(0.2, 0.9, len(self.ranges))))
+        if not ends.any() or self.location_row in free:
+            return ""
+        names = ",".join([*(self.names[row] for row in free if row != self.scale_row), "loc,scale"])
+        if not ends.all():
+            return f'to move its end, give loc in known, or estimate it with estimate="{names}"'
+        return (
+            "to move its ends, give loc and scale in known, or estimate them with "
+            f'estimate="{names}"'
+        )
+
     def kinks(self, coords: Array) -> Array:
         return np.array(self.corners(coords))
 
@@ -400,23 +424,21 @@ def from_scipy(given: Any) -> tuple[Law, dict[str, float]]:
     kind: Any = given if isinstance(given, type) else type(given)
     ancestors = {base.__name__ for base in kind.__mro__}
     classic = getattr(given, "dist", given)
-    if isinstance(classic, stats.rv_discrete) or "DiscreteDistribution" in ancestors:
-        raise InputError(
-            f"{getattr(classic, 'name', kind.__name__)} is a discrete distribution; give a "
-            "continuous one, and its counts as a table of classes"
-        )
-    if isinstance(classic, stats.rv_continuous):
-        law = _classic(classic)
+    if "DiscreteDistribution" in ancestors:
+        return _modern_discrete(given, kind)
+    if isinstance(classic, stats.rv_continuous | stats.rv_discrete):
+        law = classic_law(classic)
         if classic is given:
             return law, {}
         shapes, loc, scale = given.dist._parse_args(*given.args, **given.kwds)
-        return law, _member(law, dict(zip(law.names, (*shapes, loc, scale), strict=True)))
+        # A discrete law has no scale.
+        return law, _member(law, dict(zip(law.names, (*shapes, loc, scale), strict=False)))
     if "ContinuousDistribution" in ancestors or isinstance(given, stats.Mixture):
         return _modern(given)
-    if "rv_continuous" in ancestors:
+    if ancestors & {"rv_continuous", "rv_discrete"}:
         raise InputError(f"{kind.__name__} is a class; give an instance, as {kind.__name__}()")
     raise InputError(
-        "family must be a name such as 'weibull', a Family or a continuous SciPy distribution, "
+        "family must be a name such as 'weibull', a Family or a SciPy distribution, "
         f"not {shown(given)}"
     )
 
@@ -424,10 +446,11 @@ def from_scipy(given: Any) -> tuple[Law, dict[str, float]]:
 def scipy_names() -> list[str]:
     from scipy import stats
 
-    return [name for name, each in vars(stats).items() if isinstance(each, stats.rv_continuous)]
+    kinds = stats.rv_continuous | stats.rv_discrete
+    return [name for name, each in vars(stats).items() if isinstance(each, kinds)]
 
 
-def _classic(distribution: Any) -> Law:
+def classic_law(distribution: Any) -> Law:
     from scipy import stats
 
     # Freezing copies the distribution, so SciPy's own are known by their type and settings.
@@ -437,7 +460,25 @@ def _classic(distribution: Any) -> Law:
         for setting in ("a", "b", "parameterization")
     ):
         return scipy_named(distribution.name)
-    return ClassicLaw(distribution)
+    return _new_law(distribution)
+
+
+def _modern_discrete(given: Any, kind: type) -> tuple[Law, dict[str, float]]:
+    """stats.Binomial, or the classic law behind a class from make_distribution."""
+    from scipy import stats
+
+    source = getattr(getattr(kind, "_pmf_formula", None), "__self__", None)
+    law = classic_law(source) if isinstance(source, stats.rv_discrete) else None
+    if kind.__name__ == "Binomial":
+        law = built_in("binomial")
+    if law is None:
+        raise InputError(
+            f"{kind.__name__} is a discrete distribution of a kind that cannot be used; give it "
+            "as a subclass of scipy.stats.rv_discrete"
+        )
+    if given is kind:
+        return law, {}
+    return law, _member(law, {"loc": 0.0} | dict(given._original_parameters))
 
 
 def _modern(given: Any) -> tuple[Law, dict[str, float]]:
@@ -494,4 +535,7 @@ def _member(law: Law, given: dict[str, Any]) -> dict[str, float]:
             raise InputError(
                 f"the {law.name} distribution has {value.size} values of {name}; give one"
             )
+    for limits in law.ranges:
+        if limits.whole:
+            parameter_values({limits.name: values[limits.name].item()}, [limits], "", law.name)
     return checked_member(law, {name: float(value.item()) for name, value in values.items()})

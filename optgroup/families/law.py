@@ -255,6 +255,10 @@ class Law(ABC):
         """The parts of a mixture, with weights that add up to 1; none for any other law."""
         return ()
 
+    def freeing(self, free: Free) -> str:
+        """How a user can move an end of the support that these free rows leave fixed, if at all."""
+        return ""
+
     def at_limit(self, coords: Array) -> Array:
         """Which members cannot be told from the `limiting_family`, where the law knows."""
         return np.False_

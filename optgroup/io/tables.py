@@ -11,7 +11,7 @@ import numpy as np
 
 from optgroup.arrays import Array, quiet
 from optgroup.data import Grouped, Intervals
-from optgroup.data.grouped import amended, with_gaps
+from optgroup.data.grouped import amended, with_closed_side, with_gaps
 from optgroup.data.label_syntax import INFINITY, Span, spaced
 from optgroup.data.labels import classes_from_spans, parse_labels
 from optgroup.errors import InputError
@@ -243,7 +243,7 @@ class _Table:
                 self.notes.append(
                     f"Each value was taken as the middle of a class of width {width:.6g}."
                 )
-                return self._grouped(*even)
+                return with_closed_side(self._grouped(*even), "centres")
             if centres and headings.key(heading) not in ("xi", "mark"):
                 raise InputError(
                     f"the centres under {heading!r} are not evenly spaced, so they do not show "
@@ -269,7 +269,10 @@ class _Table:
         if (exact and not discrete) or (low[1:] < high[:-1]).any():
             if not stored:
                 self.notes.append("Rows overlap or are exact, and were taken as they stand.")
-            return self._intervals(lower, upper)
+            # As "0,0", "1,2", "3,inf": a count between the rows could not have been recorded.
+            tiled = exact and (low[1:] - high[:-1] == 1).all() and not (high[:-1] % 1).any()
+            tiled &= (low < high).any() and not any(e % 1 > 0 for e in (low[0], high[-1]))
+            return with_closed_side(self._intervals(lower, upper), "both" if tiled else None)
         if (low[1:] == high[:-1]).all() and not exact:
             return self._grouped(np.append(low, high[-1]), np.argsort(order))
         return self._classes(list(map(_span, lower, upper)))
