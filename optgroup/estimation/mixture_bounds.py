@@ -60,7 +60,9 @@ def spread_floor(data: Observations, median: Array) -> tuple[Array, Array]:
 
     # Overlapping intervals tell apart what lies between any two of their ends.
     ends = np.concatenate([lower, upper])
-    gap = np.where(ends > place, ends, np.inf).min(0) - np.where(ends <= place, ends, -np.inf).max(0)
+    gap = np.where(ends > place, ends, np.inf).min(0) - np.where(ends <= place, ends, -np.inf).max(
+        0
+    )
     width = np.fmin(ranked(upper - lower)[0], gap)
     reached = np.cumsum(ranked(np.where(closed, counts, 0.0)), axis=0)
     # Counts that are not whole may be shares, which say nothing of how many were seen.

@@ -4,7 +4,8 @@ Runs start from a fixed design. Then each component of the best fit is tried in 
 for as long as that helps. A large sample is condensed for this, and read whole only at the end.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,17 +13,20 @@ from optgroup.arrays import Array
 from optgroup.estimation.likelihood import Likelihood
 from optgroup.estimation.mixture_bounds import bounds_at, in_order, mixture_law
 from optgroup.estimation.observations import LazyObservations, Observations, joined, of_sample
+from optgroup.families import Model
 from optgroup.families.mixture_starts import moved_starts
-from optgroup.solver import Evaluation, Rows, Solution, Status, minimize
+from optgroup.solver import Solution, Status, minimize
 from optgroup.solver.bounds import Box
 from optgroup.solver.kinks import settle_on_kink
 
 # A run that levels off with no maximum wins if its log-likelihood is higher by this much.
 ESCAPE = 2.0
-_FLOOR_ROUNDS, _MOVE_ROUNDS = 6, 3
+_FLOOR_ROUNDS, _MOVE_ROUNDS = 7, 3
 _CONDENSED, _POLISHED = 400, 6
 _VALUES_AT_ONCE = 200_000
 _SEARCH_STEPS = 80
+# A fit's notes and intervals ask for the maxima again. Each entry goes when its data do.
+_searched: WeakKeyDictionary[Observations, tuple[Model, Solution]] = WeakKeyDictionary()
 
 
 def mixture_optimum(problem: Likelihood, start: Array | None) -> Solution:
@@ -30,15 +34,28 @@ def mixture_optimum(problem: Likelihood, start: Array | None) -> Solution:
     batch = problem.data.batch
     if start is None:
         return Solution(*joined(_first(peaks(_member(problem, i))) for i in range(batch)))
-    point = np.array(np.broadcast_to(problem.model.of_free(start), (len(problem.model.free), batch)))
+    point = np.array(
+        np.broadcast_to(problem.model.of_free(start), (len(problem.model.free), batch))
+    )
     solution = _finished(problem, _climb(problem, point, np.arange(batch)), np.arange(batch))
-    # On a ridge the fitted probabilities are settled, and to drop such replicates would bias.
-    solution.status[solution.status != Status.NO_START] = Status.CONVERGED
+    if type(problem) is Likelihood and batch > 1:
+        # On a ridge the fitted probabilities are settled, and to drop such replicates would bias.
+        solution.status[solution.status != Status.NO_START] = Status.CONVERGED
     return solution
 
 
 def peaks(problem: Likelihood) -> Solution:
     """The different ends of the runs on one data set, with the estimate first."""
+    last = _searched.get(problem.data)
+    if last is None or last[0] is not problem.model:
+        last = _searched[problem.data] = (
+            problem.model,
+            _search(Likelihood(problem.model, problem.data)),
+        )
+    return Solution(*(part.copy() for part in last[1]))
+
+
+def _search(problem: Likelihood) -> Solution:
     model, law = problem.model, mixture_law(problem.model)
     rough = replace(problem, data=_condensed(problem.data))
     plot, size = rough.data.plot(), float(problem.data.total[0])
@@ -101,9 +118,20 @@ def _climb(problem: Likelihood, point: Array, members: Array) -> Solution:
         point = solution.point[:, rows]
         new = bounds(point, rows)
         held = (point == box.lower) | (point == box.upper)
-        room = np.minimum(point - new.lower, new.upper - point) / problem.units(point, members[rows])
-        # In the last rounds a floor only rises, as two places may send a component to each other.
-        redo = ((room < -1e-3) | held & (room > 1e-3) & (again < _FLOOR_ROUNDS - 2)).any(axis=0)
+        room = np.minimum(point - new.lower, new.upper - point) / problem.units(
+            point, members[rows]
+        )
+        # Two places may send a component to each other, so a floor that has to fall again does so
+        # by halves, and in the last rounds not at all.
+        slack = held & (room > 1e-3)
+        redo = ((room < -1e-3) | slack & (again < _FLOOR_ROUNDS - 2)).any(axis=0)
+        if again > 1:
+            new = Box(
+                *(
+                    np.where(slack & np.isfinite(a + b), (a + b) / 2, b)
+                    for a, b in zip(box, new, strict=True)
+                )
+            )
         redo &= np.isfinite(solution.value[rows])
         if not redo.any():
             break
@@ -122,8 +150,8 @@ def _finished(problem: Likelihood, solution: Solution, members: Array) -> Soluti
     if rows.size and not model.law.smooth:
         point = solution.point[:, rows]
         box = bounds_at(model, data.columns(members[rows]), point)
-        walled = _Walled(replace(problem, differentiated=False), box, members[rows])
-        solution.update(rows, settle_on_kink(walled, box.clip(point), np.arange(len(rows))))
+        by_value = replace(problem, differentiated=False)
+        solution.update(rows, settle_on_kink(by_value, box.clip(point), members[rows], box))
     elif rows.size:
         solution.update(rows, _climb(problem, solution.point[:, rows], members[rows]))
     ordered = in_order(model, solution.point)
@@ -136,23 +164,6 @@ def _finished(problem: Likelihood, solution: Solution, members: Array) -> Soluti
     held = solution.inverse.diagonal().T == 0
     solution.inverse[held[:, None] | held[None]] = np.nan
     return solution
-
-
-@dataclass(frozen=True)
-class _Walled:
-    """A problem that is infinite outside its bounds, for a search that reads only values."""
-
-    problem: Likelihood
-    box: Box
-    members: Array
-
-    def units(self, point: Array, rows: Rows) -> Array:
-        return self.problem.units(point, self.members[rows])
-
-    def evaluate(self, point: Array, rows: Rows) -> Evaluation:
-        found = self.problem.evaluate(point, self.members[rows])
-        inside = ((point >= self.box.lower[:, rows]) & (point <= self.box.upper[:, rows])).all(0)
-        return found._replace(value=np.where(inside, found.value, np.inf))
 
 
 def _condensed(data: Observations) -> Observations:

@@ -99,8 +99,14 @@ class Mixture(Law):
             # Intervals are open below, so the domain must start short of a point mass.
             lower = min(lower, atom - 0.5 if discrete else float(np.nextafter(atom, -np.inf)))
             upper = max(upper, atom + 0.5 if discrete else atom)
+        names = [p.name if isinstance(p, Law) else f"{p:.15g}" for p in self.parts]
+        limits = [
+            getattr(p, "limiting_family", None) or name
+            for p, name in zip(self.parts, names, strict=True)
+        ]
         members = {
-            "name": "+".join(p.name if isinstance(p, Law) else f"{p:.15g}" for p in self.parts),
+            "name": "+".join(names),
+            "limiting_family": None if limits == names else "+".join(limits),
             "ranges": tuple(self._ranges()),
             "atoms": atoms,
             "discrete": discrete,
@@ -150,7 +156,9 @@ class Mixture(Law):
     def weights(self, coords: Array) -> list[Array]:
         """NaN if the others leave nothing for the last family."""
         weights = [
-            coords[slot.weight] if slot.law is None else self.ranges[slot.weight].value(coords[slot.weight])
+            coords[slot.weight]
+            if slot.law is None
+            else self.ranges[slot.weight].value(coords[slot.weight])
             for slot in self.slots
             if slot.weight is not None
         ]
@@ -175,6 +183,10 @@ class Mixture(Law):
             return "the weights must add up to less than 1"
         faults = (slot.law.fault(coords[slot.rows]) for slot in self.slots if slot.law)
         return next((fault for fault in faults if fault), None)
+
+    def at_limit(self, coords: Array) -> Array:
+        each = (slot.law.at_limit(coords[slot.rows]) for slot in self.slots if slot.law)
+        return reduce(np.logical_or, each)
 
     def support(self, coords: Array) -> tuple[Array, Array]:
         if self.fixed_support:
@@ -363,7 +375,9 @@ class Mixture(Law):
                 total = (piece.gradient * counts).sum(axis=1)
                 for i, (place, slope, _) in shares.items():
                     if j in (i, self.last):
-                        matrix[place, own] = matrix[own, place] = total * (slope if j == i else -slope)
+                        matrix[place, own] = matrix[own, place] = total * (
+                            slope if j == i else -slope
+                        )
             return matrix
 
         known = all(piece.hessian or piece.gradient is None for piece in pieces)

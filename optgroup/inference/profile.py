@@ -14,6 +14,7 @@ from optgroup import differences
 from optgroup.arrays import Array
 from optgroup.inference.intervals import Limits, Targets, critical_value
 from optgroup.solver import Evaluation, Problem, Rows, Status, minimize
+from optgroup.solver.bounds import Box
 from optgroup.solver.kinks import settle_on_kink
 from optgroup.solver.matrices import positive_inverse, times
 
@@ -30,6 +31,8 @@ class Profile:
 
     `by_value` is the same problem for a search that reads no derivatives; give it where the
     objective has kinks. `held` replaces the search where the profile has a closed form.
+    `bounds`, of one column, confine the search. Where `best` is a lesser maximum, `least` is the
+    objective at the greatest.
     """
 
     problem: Problem
@@ -38,6 +41,8 @@ class Profile:
     targets: Targets
     by_value: Problem | None = None
     held: Held | None = None
+    bounds: Box | None = None
+    least: float | None = None
 
     def objective(self, point: Array) -> Array:
         problem = self.by_value or self.problem
@@ -53,14 +58,14 @@ class Profile:
         pulled = Pulled(
             self.problem, self.targets, which, aim, stiffness, negligible, np.zeros(len(aim), int)
         )
-        solution = minimize(pulled, start, scoring_steps=4)
+        box = self.bounds and self.bounds.columns(pulled.members)
+        solution = minimize(pulled, start, scoring_steps=4, bounds=box)
         unsettled = np.flatnonzero(solution.status > Status.FLAT)
-        if unsettled.size:
+        if unsettled.size and (self.by_value or not box):
             # The gradient does not vanish on a kink, nor at the edge of what is possible.
             direct = replace(pulled, problem=self.by_value or self.problem, differentiated=False)
-            solution.update(
-                unsettled, settle_on_kink(direct, solution.point[:, unsettled], unsettled)
-            )
+            point, box = solution.point[:, unsettled], box and box.columns(unsettled)
+            solution.update(unsettled, settle_on_kink(direct, point, unsettled, box))
         return solution.point, np.isfinite(solution.value)
 
 
@@ -150,13 +155,19 @@ def profile_limits(profile: Profile, errors: Array, level: float) -> Limits:
     """
     targets, best, critical = profile.targets, profile.best, critical_value(level)
     centre, least = targets.all_at(best)[:, 0], profile.objective(best)[0]
+    least = least if profile.least is None else profile.least
     steps = _first_steps(profile, errors[:, 0])
     # The target and the log-likelihood are rounded, and a numerical gradient magnifies that.
     rounding = np.spacing(np.abs(centre)) / steps
     if targets.function:
         rounding *= 1 + 4 / (differences.RELATIVE_STEP * np.sqrt(profile.size))
     tolerances = 1e-6 + 4 * (rounding + profile.size * np.spacing(1 + abs(least)))
-    estimate = (0.0, 0.0, -critical)
+
+    def excess_at(point: Array) -> Array:
+        deviance = 2 * profile.size * (profile.objective(point) - least)
+        return np.where(np.isnan(deviance), np.inf, np.sqrt(np.maximum(deviance, 0.0)) - critical)
+
+    estimate = (0.0, 0.0, -critical if profile.least is None else float(excess_at(best)[0]))
     sides = [
         _Side(which, sign, step, critical, tolerance, critical * step, best[:, 0], estimate)
         for which, (step, tolerance) in enumerate(zip(steps, tolerances, strict=True))
@@ -165,10 +176,6 @@ def profile_limits(profile: Profile, errors: Array, level: float) -> Limits:
     for side in sides:
         if not (np.isfinite(centre[side.which]) and side.error > 0):
             side.distance = 0.0 if side.error == 0 else np.nan
-
-    def excess_at(point: Array) -> Array:
-        deviance = 2 * profile.size * (profile.objective(point) - least)
-        return np.where(np.isnan(deviance), np.inf, np.sqrt(np.maximum(deviance, 0.0)) - critical)
 
     for _ in range(_MAX_STEPS):
         going = [side for side in sides if side.distance is None]
@@ -192,13 +199,24 @@ def profile_limits(profile: Profile, errors: Array, level: float) -> Limits:
                 endless = side.sign * targets.at(ahead, np.full(len(_AHEAD), side.which)) == np.inf
                 if endless.any() and (excess_at(ahead[:, endless]) < 0).any():
                     side.distance = np.inf
-    reach = np.array([np.nan if side.distance is None else side.distance for side in sides])
+    reach = np.array([_reach(side, profile.bounds) for side in sides])
     notes = tuple(
         _note(targets, side, far)
         for side, far in zip(sides, reach, strict=True)
         if not np.isfinite(far) and np.isfinite(centre[side.which])
     )
     return Limits((centre - reach[::2])[:, None], (centre + reach[1::2])[:, None], notes)
+
+
+def _reach(side: _Side, bounds: Box | None) -> float:
+    """Within bounds, a search may stop against one; a jump between valleys ends on its far side."""
+    distance = np.nan if side.distance is None else side.distance
+    if bounds is None or not np.isnan(distance):
+        return distance
+    if side.outside is not None:
+        return side.outside[1]
+    stopped = (side.point == bounds.lower[:, 0]) | (side.point == bounds.upper[:, 0])
+    return max(side.inside[1], 0.0) if stopped.any() else np.nan
 
 
 def _first_steps(profile: Profile, errors: Array) -> Array:
