@@ -159,6 +159,9 @@ class MaximumLikelihood:
 
         found = (solution.status == Status.CONVERGED) & ~on_ridge(problem, solution)
         found &= _off_limit(model, coords)
+        if model.law.discrete and not model.law.mixed:
+            # Counts that are all 0 give a closed form on the end of its range.
+            found &= np.isfinite(solution.point).all(axis=0)
         return EstimatorOutput(coords, found, covariance, -solution.value * data.total)
 
     def _expected(self, data: Observations, coords: Array) -> Array:

@@ -5,7 +5,6 @@ the quantile is the least k at which a limit of the probability reaches p, by an
 """
 
 import numpy as np
-from scipy import special
 
 from optgroup.arrays import Array, as_generator
 from optgroup.estimation import derived
@@ -39,14 +38,17 @@ def whole_quantiles(state: DistributionEstimate, p: object, request: Request) ->
     if len(state.point):
         steps = pair(centre)
         targets = _heights(state, steps.reshape(-1, centre.shape[1]))
-        logits = targets.all_at(state.point).reshape(steps.shape)
-        stderr = state.errors(targets).reshape(steps.shape).mean(axis=0) / (logits[1] - logits[0])
+        heights = targets.all_at(state.point).reshape(steps.shape)
+        stderr = state.errors(targets).reshape(steps.shape).mean(axis=0) / (heights[1] - heights[0])
         stderr = np.where(np.isfinite(stderr), stderr, np.nan)
 
     # Rows are the lower limits of all the quantiles, then their upper limits.
     reach = critical_value(request.level) * np.fmax(stderr, 0.0)
     trial = np.rint(np.concatenate([centre - reach, centre + reach]))
-    wanted, stride = np.tile(special.logit(shares), (2, 1)), np.tile(np.ceil(reach) + 1, (2, 1))
+    wanted, stride = (
+        np.tile(np.log(-np.log1p(-shares)), (2, 1)),
+        np.tile(np.ceil(reach) + 1, (2, 1)),
+    )
     width = np.tile(np.fmax(np.floor(_FINEST * stderr), 1.0), (2, 1))
     is_lower = np.arange(len(trial))[:, None] < len(shares)
     # The limit is known to lie above `low`, and to be at most `high`.
@@ -56,7 +58,7 @@ def whole_quantiles(state: DistributionEstimate, p: object, request: Request) ->
         steps = pair(np.fmin(np.maximum(trial, low + 1), high), width)
         found = state.interval(_heights(state, steps.reshape(-1, trial.shape[1])), request)
         lower, upper = found.numbers[2:].reshape(2, *steps.shape)
-        gaps = special.logit(np.where(is_lower, upper, lower)) - wanted
+        gaps = np.where(is_lower, upper, lower) - wanted
         for k, gap in zip(steps, gaps, strict=True):
             inside = (k > low) & (k < high)
             high = np.where(inside & np.isnan(gap), np.nan, np.where(inside & (gap >= 0), k, high))
@@ -89,12 +91,16 @@ def _blank_notes(names: tuple[str, ...], limits: Array, batch: bool) -> list[str
 
 
 def _heights(state: DistributionEstimate, steps: Array) -> Targets:
-    """P(X <= k) for each k of `steps`, which has a column for each data set."""
+    """The log cumulative hazard at each k of `steps`, which has a column for each data set.
+
+    On that scale, unlike the logit, a standard error does not outgrow the value far up the tail.
+    """
     columns = np.arange(steps.shape[1]) if state.batch else 0
 
     def function(point: Array, which: Array) -> Array:
         coords, k = derived.spread(state.model, point, steps[which, columns])
         below, above = state.model.law.log_tails(k, coords)
-        return below - above
+        hazard = np.where(below < above, -np.log1p(-np.exp(below)), -above)
+        return np.where(below < -40, below, np.log(hazard))
 
-    return Targets([Range(f"P(X <= {k:.15g})", 0.0, 1.0) for k in steps[:, 0]], function)
+    return Targets([Range(f"P(X <= {k:.15g})") for k in steps[:, 0]], function)

@@ -17,8 +17,6 @@ from optgroup.families.ranges import Range
 
 # Where a distribution has only probabilities, no more than this many are added up.
 _MOST_SUMMED = 100_000
-# SciPy declares these shapes whole, though its formulas hold for any positive value.
-_REAL = {"nbinom": "n", "betanbinom": "n"}
 
 
 class ScipyDiscrete(DiscreteLaw):
@@ -35,8 +33,9 @@ class ScipyDiscrete(DiscreteLaw):
                 "this discrete distribution has values that are not whole numbers; rescale them, "
                 "or test counts by category with og.Categories"
             )
-        real = _REAL.get(distribution.name)
-        shapes = [Range(r.name, 0.0) if r.name == real else r for r in shapes]
+        if distribution.name == "nbinom":
+            # SciPy declares n whole, though its formulas hold for any positive value.
+            shapes = [Range("n", 0.0), *shapes[1:]]
         self.ranges = (
             *(replace(r, whole=r.held) for r in shapes),
             Range("loc", default=0.0, held=True, whole=True),

@@ -83,6 +83,8 @@ def scipy_named(name: str) -> Law:
 
     if name == "vonmises":
         raise InputError("vonmises repeats around a circle, so it has no CDF; use vonmises_line")
+    if name == "poisson_binom":
+        raise InputError("poisson_binom has a chance for each trial; give it frozen, with those")
     same = built_in(name) if name in _SAME_AS_BUILT_IN else None
     return same or _new_law(getattr(stats, name))
 
@@ -424,6 +426,12 @@ def from_scipy(given: Any) -> tuple[Law, dict[str, float]]:
     kind: Any = given if isinstance(given, type) else type(given)
     ancestors = {base.__name__ for base in kind.__mro__}
     classic = getattr(given, "dist", given)
+    if type(classic).__name__ == "poisson_binom_gen" and classic is not given:
+        # Its parameter is a list, so it can only be taken as one table of probabilities.
+        values = np.arange(given.support()[0], given.support()[1] + 1)
+        return from_scipy(
+            stats.rv_discrete(name="poisson_binom", values=(values, given.pmf(values)))
+        )
     if "DiscreteDistribution" in ancestors:
         return _modern_discrete(given, kind)
     if isinstance(classic, stats.rv_continuous | stats.rv_discrete):

@@ -10,6 +10,7 @@ from optgroup import data
 from optgroup.arrays import Array, is_frame
 from optgroup.data import Grouped
 from optgroup.data.lazy import Chunks
+from optgroup.data.grouped import amended
 from optgroup.data.series import missing_notes
 from optgroup.errors import InputError
 from optgroup.io.formats import content
@@ -77,6 +78,4 @@ def count(
     # A column that is named is counted as it stands.
     file = FileSample(sample, options if column is None else replace(options, right_censored={}))
     table = data.count(Chunks(file), boundaries, closed=closed)
-    return Grouped(
-        table.counts, table.edges, notes=(*missing_notes(file.missing), *file.report[1:])
-    )
+    return amended(table, notes=(*missing_notes(file.missing), *file.report[1:]))

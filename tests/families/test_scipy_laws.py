@@ -194,7 +194,7 @@ def test_an_estimated_end_gets_a_simulated_null(name, member):
     [
         ("gompretz", "did you mean 'gompertz'"),
         ("weibul", "did you mean 'weibull'"),
-        (stats.poisson(3), "discrete"),
+        (stats.binom(4.5, 0.5), "n must be a whole number"),
         (stats.gamma([1, 2]), "2 values of a"),
         (stats.gamma(-1), "no member"),
         (3, "family must be"),
