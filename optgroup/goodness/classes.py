@@ -11,14 +11,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optgroup.arrays import Array, as_number
+from optgroup.arrays import Array, as_number, as_whole
 from optgroup.data import Grouped, Intervals
 from optgroup.data.grouped import Window, amended, as_rounded, by_row, truncation_notes
 from optgroup.data.intervals import as_table
-from optgroup.data.lazy import Sample, as_batch
+from optgroup.data.lazy import LazySample, Sample, as_batch, glimpse
 from optgroup.design.information import checked_boundaries, with_ends
 from optgroup.errors import InputError
-from optgroup.estimation.boundaries import Rounding, choose
+from optgroup.estimation.boundaries import (
+    Rounding,
+    as_recorded,
+    choose,
+    recorded_observations,
+    refuse_constant,
+)
 from optgroup.estimation.estimators import FROM_COUNTS, estimator_for, failure, fit_or_raise
 from optgroup.estimation.likelihood import class_terms
 from optgroup.estimation.observations import (
@@ -30,12 +36,14 @@ from optgroup.estimation.observations import (
 )
 from optgroup.families import Model
 from optgroup.goodness.procedure import Outcome, Procedure
+from optgroup.limits import MAX_BINS
 
 Spans = tuple[tuple[float, float], ...]
 
 # The expected count that is pooled to, by default, where empty classes would be added.
 AUTOMATIC = 5.0
 _SPANS_SHOWN = 4
+_EQUAL = "For a mixture, the intervals are about equally probable under the fit."
 
 
 def checked_pool(pool: float | None) -> float | None:
@@ -192,6 +200,8 @@ def _for_sample(
     support, given = recording.window or possible_range(model), None
     if options.boundaries is not None:
         given = checked_boundaries(options.boundaries, support)
+    elif model.law.mixed:
+        given = _mixture_boundaries(values, recording, model, options)
     choice = choose(
         values, model, options.bins, options.rounding, recording, given, len(model.free) + 1
     )
@@ -220,10 +230,40 @@ def _for_sample(
     notes = (
         *truncation_notes(recording.window),
         *choice.notes,
+        *[_EQUAL] * (model.law.mixed and options.boundaries is None),
         *pooling_notes(pooled, options.pool),
     )
     step = choice.habit.step if choice.habit else None
     return Prepared(procedure, outcome, choice.fitted, pooled, notes, step)
+
+
+def _mixture_boundaries(
+    values: Sample, recording: Recording, model: Model, options: GoodnessOptions
+) -> Array:
+    """A class for each point mass, and equally probable ones for the rest.
+
+    A mixture's optimal classes are slow to find, and so uneven that the null law would have to be
+    simulated, with a slow fit to each replicate.
+    """
+    refuse_constant(values, model)
+    placed, seen = as_recorded(values, options.rounding.habit(values), recording)
+    some = glimpse(placed) if isinstance(placed, LazySample) else placed
+    fitted, rank = fit_or_raise(model, recorded_observations(some, model, seen)), len(model.free)
+    bins = max(min(len(values) // 15, 15), rank + 3)
+    bins = bins if options.bins is None else as_whole(options.bins, "bins", 2, MAX_BINS)
+    law, coords, atoms = model.law, fitted.coords[:, None], np.array(model.law.atoms)
+    least, most = seen.window or possible_range(model)
+    steps = np.outer(atoms, [1, 1]) + np.outer(np.abs(atoms), [-1e-12, 0])
+    fixed = np.append(steps, seen.limits)
+    fixed = np.unique(fixed[(fixed > least) & (fixed < most)])
+    # Quantiles on a fine grid, without those in a point mass or beyond a limit, share out the rest.
+    points = seen.quantiles(law, coords, (np.arange(20 * bins)[:, None] + 0.5) / (20 * bins))[:, 0]
+    points = points[~np.isin(points, atoms) & (points > seen.limits[0]) & (points < seen.limits[1])]
+    parts = np.array_split(points, max(bins - len(fixed), 1))
+    cuts = np.union1d(fixed, [part[0] for part in parts[1:] if len(part)])
+    if seen.grid:
+        cuts = np.unique(seen.allowed(cuts + np.isin(cuts, atoms) * seen.grid.width(cuts) / 4))
+    return cuts[(cuts > least) & (cuts < most)]
 
 
 def require_freedom(classes: int, model: Model, names: tuple[str, ...], raw_mle: bool) -> None:

@@ -4,9 +4,11 @@ A list of the values seen ends at the sample's extremes, so the classes come fro
 The fit is that of all the data, as in a textbook's test, and the null law allows for it.
 """
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from optgroup.arrays import Array, as_whole, refuse
 from optgroup.data import Grouped, Intervals
@@ -17,7 +19,13 @@ from optgroup.design.counts import count_boundaries
 from optgroup.design.information import checked_boundaries, with_ends
 from optgroup.design.steps import class_labels
 from optgroup.errors import InputError
-from optgroup.estimation.estimators import MaximumLikelihood, estimator_for, failure, fit_or_raise
+from optgroup.estimation.estimators import (
+    EstimatorOutput,
+    MaximumLikelihood,
+    estimator_for,
+    failure,
+    fit_or_raise,
+)
 from optgroup.estimation.observations import Observations, Recording, observe, possible_range
 from optgroup.families import Model
 from optgroup.goodness.classes import (
@@ -29,12 +37,13 @@ from optgroup.goodness.classes import (
     pooling,
 )
 from optgroup.goodness.edf import EDF_STATISTICS
-from optgroup.goodness.edf_points import FINE
+from optgroup.goodness.edf_points import FINE, SMALL
 from optgroup.goodness.procedure import PooledProcedure, Procedure
 from optgroup.limits import MAX_BINS
 
-# With more values than this between the sparse tails, optimal classes replace single values.
+# With more values than this between the sparse tails, wider classes replace single values.
 _MOST_VALUES = 20
+_MOST_SEARCHED = 200
 _MOST_BINS = 15
 # A replicate is fitted at about this many cuts at most, which keep nearly all the information.
 _MOST_FITTED = 70
@@ -105,11 +114,46 @@ def as_counts(data: Sample | Grouped | Intervals, model: Model) -> Counts:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class CountLikelihood:
+    """The MLE from a table merged to `edges`, with each class of one value as that value.
+
+    The probability of a value costs far less than two tails do. With `middles`, the classes
+    are so fine that each can stand as its middle value, unless it is far wider than a neighbour.
+    """
+
+    model: Model
+    edges: Array
+    middles: bool = False
+
+    def __call__(self, data: Observations, start: Array | None = None) -> EstimatorOutput:
+        edges = self.edges
+        counts = np.add.reduceat(data.counts, np.searchsorted(data.points[:, 0], edges[:-1]))
+        widths, seen = np.diff(edges), counts.any(axis=1)
+        single = widths == 1
+        if self.middles:
+            single[1:-1] |= widths[1:-1] <= 2 * np.minimum(widths[:-2], widths[2:])
+        exact, wide = np.flatnonzero(single & seen), np.flatnonzero(~single & seen)
+        ends = np.union1d(wide, wide + 1)
+        rows = Observations(
+            exact=np.rint(edges[exact] + widths[exact] / 2)[:, None],
+            weights=counts[exact],
+            points=edges[ends, None],
+            counts=counts[wide],
+            ends=(np.searchsorted(ends, wide), np.searchsorted(ends, wide + 1)),
+            window=data.window,
+        )
+        return MaximumLikelihood(self.model)(rows, start)
+
+
+def _quantile_cuts(member: Model, window: Window | None, shares: Array) -> Array:
+    values = Recording(window=window).quantiles(member.law, member.coords[:, None], shares[:, None])
+    return np.unique(halfway(values[np.isfinite(values)]))
+
+
 def value_cuts(member: Model, window: Window | None = None, shares: Array = FINE) -> Array:
     """A cut after each value that is at all likely or, if those are many, at quantiles."""
-    values = Recording(window=window).quantiles(member.law, member.coords[:, None], shares[:, None])
-    least, most = window or member.support()
-    cuts = np.unique(halfway(values[np.isfinite(values)]))
+    (least, most), cuts = window or member.support(), _quantile_cuts(member, window, shares)
     cuts = np.union1d(cuts, cuts[:1] - 1)
     if len(cuts) and np.ptp(cuts) < _MOST_FITTED:
         cuts = np.arange(cuts[0], cuts[-1] + 1)
@@ -125,16 +169,22 @@ def fitting_cuts(member: Model, window: Window | None = None) -> Array:
 
 
 def default_cuts(member: Model, size: float, window: Window | None = None) -> tuple[Array, bool]:
-    """Each value as a class, to be pooled; or optimal classes, and True, where values are many."""
+    """Each value as a class, to be pooled; or wider classes, and True, where values are many."""
     cuts, tail = value_cuts(member, window), np.clip(AUTOMATIC / size, FINE[0], 0.25)
     shares = np.array([[tail], [1 - tail]])
     body = Recording(window=window).quantiles(member.law, member.coords[:, None], shares)
     if np.ptp(body) >= _MOST_VALUES:
         rank = len(member.free)
         bins = max(min(int(size / (4 * AUTOMATIC)), _MOST_BINS), rank + 3)
-        optimal = count_boundaries(member, bins, AUTOMATIC / size, window)
-        if len(optimal) > rank:
-            return optimal, True
+        if np.ptp(body) <= _MOST_SEARCHED:
+            wider = count_boundaries(member, bins, AUTOMATIC / size, window)
+        else:
+            # Even steps in the normal score come near the optimum of many laws, with no search.
+            reach = min(-special.ndtri(tail), -np.sqrt(3) * special.ndtri(1 / bins))
+            shares = special.ndtr(np.linspace(-reach, reach, bins - 1))
+            wider = _quantile_cuts(member, window, shares)
+        if len(wider) > rank:
+            return wider, True
     return cuts, False
 
 
@@ -179,6 +229,10 @@ def prepare(data: Counts, model: Model, options: GoodnessOptions) -> Prepared:
         )
     fine = data.usable(fitting_cuts(fitted, window)) if data.tally else data.cuts
     procedure = _procedure(model, options, edges, fine, window)
+    if by_distance and isinstance(procedure.estimator, CountLikelihood):
+        many = data.tally and len(edges) > len(FINE) / 2 and not placed
+        if many and size <= SMALL:
+            procedure = replace(procedure, estimator=CountLikelihood(model, procedure.edges, True))
     counts, start = data.between(procedure.edges[1:-1]), fitted.coords[:, None]
     if options.method == "mle":
         outcome = procedure.outcome(procedure.table(counts, None), start, np.ones(1, dtype=bool))
@@ -221,9 +275,9 @@ def _unpooled(
         return _every_value(data.cuts, data.cuts), None, ()
     if pool:
         return data.usable(value_cuts(fitted, window)), pool, ()
-    cuts, optimal = default_cuts(fitted, data.counts.sum(), window)
-    note = "The values are many, so they were counted in optimal classes."
-    return data.usable(cuts), AUTOMATIC, (note,) * optimal
+    cuts, wider = default_cuts(fitted, data.counts.sum(), window)
+    note = "The values are many, so they were counted in wider classes."
+    return data.usable(cuts), AUTOMATIC, (note,) * wider
 
 
 def _every_value(cuts: Array, seen: Array) -> Array:
@@ -246,16 +300,17 @@ def _procedure(
 ) -> Procedure:
     names, method, recording = options.names, options.method, Recording(window=window)
     finer = np.union1d(edges, fine)
-    if method == "mle" and model.free and len(finer) > len(edges):
-        starts = np.searchsorted(finer, edges)
-        estimator = MaximumLikelihood(model)
-        return PooledProcedure(model, method, estimator, names, finer, recording, kept=starts)
-    if "nikulin" in names and model.free and method != "mle":
+    if method == "mle" and model.free:
+        fitted_at = with_ends(fine, edges[0], edges[-1]) if names[0] in EDF_STATISTICS else finer
+        estimator = CountLikelihood(model, fitted_at)
+        if len(finer) == len(edges) and "nikulin" not in names:
+            return Procedure(model, method, estimator, names, edges, recording)
+        kept = np.searchsorted(finer, edges)
+        return PooledProcedure(model, method, estimator, names, finer, recording, kept=kept)
+    if "nikulin" in names and model.free:
         raise InputError("Nikulin's statistic corrects for the MLE; use the method mle")
     table = Observations(points=edges[:, None], counts=np.ones((len(edges) - 1, 1)), window=window)
-    # With nothing pooled there is nothing for Nikulin's statistic to restore.
-    kind = PooledProcedure if "nikulin" in names else Procedure
-    return kind(model, method, estimator_for(method, model, table), names, edges, recording)
+    return Procedure(model, method, estimator_for(method, model, table), names, edges, recording)
 
 
 def _parameters(rank: int) -> str:

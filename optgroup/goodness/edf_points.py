@@ -97,6 +97,7 @@ def for_sample(
     notes, start = rounding_notes(values, habit, model), fitted.coords[:, None]
 
     lazy, points = isinstance(placed, LazySample), np.empty(0)
+    stepped = not seen.grid and bool(np.isfinite(model.law.atoms).any())
     if seen.grid:
         points = _between_recorded(seen.grid, seen, fitted, placed)
     elif lazy:
@@ -105,15 +106,22 @@ def for_sample(
             "The sample is read in chunks, so the CDFs are compared at "
             f"{len(points)} quantiles and not at every value.",
         )
+    elif stepped:
+        points = np.unique(seen.quantiles(model.law, start, FINE[::6, None]).clip(*seen.limits))
+        points = points[np.isfinite(points)]
+        notes += (
+            f"A point mass is a step in the CDF, so the CDFs are compared at {len(points)} "
+            "quantiles and not at every value.",
+        )
     edges = with_ends(points, *seen.window or possible_range(model))
-    exact = not (seen.grid or lazy)
+    exact = not (seen.grid or lazy or stepped)
     if not exact and len(points) <= len(model.free):
         raise InputError(
             f"the way the values were recorded leaves only {len(points) + 1} intervals, which a "
             f"fit of {len(model.free)} parameters matches exactly; hold a parameter known"
         )
     # Rounded values are drawn one by one only where that is less work than their table.
-    by_value = exact or len(values) < min(len(points), SMALL)
+    by_value = exact or (len(values) < min(len(points), SMALL) and not stepped)
     procedure = Procedure(
         model, "mle", MaximumLikelihood(model), options.names, edges, seen, None, by_value
     )

@@ -15,7 +15,7 @@ from optgroup.estimation.irregular import irregular
 from optgroup.estimation.observations import Recording
 from optgroup.families import Model
 from optgroup.goodness.alternative import Contrast
-from optgroup.goodness.counts import fitting_cuts, value_cuts
+from optgroup.goodness.counts import CountLikelihood, fitting_cuts, value_cuts
 from optgroup.goodness.edf import EDF_STATISTICS
 from optgroup.goodness.procedure import Experiment, Outcome, PooledProcedure, Procedure
 from optgroup.goodness.statistics import (
@@ -70,9 +70,8 @@ class PlannedTest:
         if raw and model.law.discrete:
             fine = np.union1d(edges, fitting_cuts(self.null_model))
             kept = np.searchsorted(fine, edges)
-            return PooledProcedure(
-                model, "mle", MaximumLikelihood(model), names, fine, Recording(), kept=kept
-            )
+            estimator = CountLikelihood(model, fine)
+            return PooledProcedure(model, "mle", estimator, names, fine, Recording(), kept=kept)
         return Procedure(
             model, "mle", MaximumLikelihood(model), names, edges, Recording(), cumulative, raw
         )
@@ -84,7 +83,9 @@ class PlannedTest:
             return procedure
         if procedure.model.law.discrete:
             model, edges = procedure.model, with_ends(value_cuts(self.null_model))
-            return Procedure(model, "mle", procedure.estimator, procedure.names, edges, Recording())
+            coarser = with_ends(fitting_cuts(self.null_model))
+            edges, estimator = np.union1d(edges, coarser), CountLikelihood(model, coarser)
+            return Procedure(model, "mle", estimator, procedure.names, edges, Recording())
         return replace(procedure, edges=with_ends(np.empty(0)), cumulative=None, needs_values=True)
 
     @cached_property
