@@ -27,7 +27,9 @@ _PATH_MEMORY = 4_000_000
 # A part with more designs than this above its plane is split, and not listed.
 _LISTED = 2000
 # Branching stops after so many parts, or nodes times nodes times cuts, and reports its gap.
-_PARTS, _WORK = 1500, 2e8
+_PARTS, _WORK = 400, 2e8
+# A search of a band only improves a design, and bounds nothing.
+_PARTS_IN_BAND = 3
 _BAND = np.arange(-10, 11)
 
 
@@ -148,9 +150,10 @@ class _BranchAndBound:
         if start is not None:
             self.consider(whole, start[:, None])
             matrix = partition(whole.nodes.take(start)).matrix + 1e-12 * self.full
-        parts = [_Part(np.inf, whole, np.ones(whole.layers.shape, bool), matrix)]
+        # A band repeats its node at an end of the range.
+        parts = [_Part(np.inf, whole, np.diff(whole.layers, prepend=-1) > 0, matrix)]
         work = 0.0
-        for count in range(_PARTS):
+        for count in range(_PARTS_IN_BAND if whole.banded else _PARTS):
             parts = [part for part in parts if part.ceiling >= self.record - TIE]
             if not parts or (count and work > _WORK):
                 break
@@ -208,14 +211,14 @@ class _BranchAndBound:
         if plane.solved.total == -np.inf:
             self.path = self.path if self.path.size else programme.origin[plane.solved.path]
             return []
-        settled = plane.ceiling <= self.record + 1e-13
+        settled = plane.ceiling <= self.record + TIE
         if plane.ceiling < self.record - TIE or (settled and not self.lowest_tie):
             return []
         most = _PATH_MEMORY // max(*part.alive.shape, len(part.alive) * self.full.size)
         paths, complete = programme.paths_above(plane.solved, self.level(plane), min(most, _LISTED))
         if paths.size:
             self.consider(programme, paths)
-        if complete or plane.ceiling <= self.record + 1e-13:
+        if complete or plane.ceiling <= self.record + TIE:
             return []
         alive = programme.best_through(plane.solved) >= max(self.level(plane), -1e300)
         if not alive.any(axis=1).all():

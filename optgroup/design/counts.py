@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optgroup.arrays import Array
+from optgroup.arrays import Array, quiet
 from optgroup.design.constraints import DesignProblem, checked_constraints
 from optgroup.design.criteria import aim_for
 from optgroup.design.steps import every_cut
@@ -15,6 +15,7 @@ from optgroup.families.cells import between
 from optgroup.limits import MAX_BINS
 
 
+@quiet
 def count_boundaries(
     model: Model, bins: int, smallest: float = 0.0, window: tuple[float, float] | None = None
 ) -> Array:

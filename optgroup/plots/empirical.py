@@ -8,7 +8,8 @@ from optgroup.errors import InputError
 from optgroup.estimation.empirical import EmpiricalCDF
 from optgroup.estimation.turnbull import Steps, turnbull
 from optgroup.plots import style
-from optgroup.plots.scales import Member, Scale, beyond, scale_for, view_of
+from optgroup.plots.laws import draw_components
+from optgroup.plots.scales import Member, Scale, beyond, scale_for, view_of, whole_ticks
 from optgroup.plots.subjects import Rows, Subject, seen_through
 
 # Steps lower than a pixel are merged, so that a large sample makes a small file.
@@ -22,14 +23,20 @@ def draw_cdfs(subject: Subject, ax: Axes) -> None:
     steps = turnbull(*rows)
     steps = _chosen(steps, _visible(steps.cdf))
     scale, ends = _view(rows, steps)
+    discrete = any(member.law.discrete for member in subject.fits.values())
     name = "Observed" + " (not converged)" * (not steps.converged)
     key = _stairs(ax, rows, steps, ends, name)
     for index, (label, member) in enumerate(subject.fits.items()):
         grid = member.grid(scale, ends)
-        key.append((style.line(ax, grid, member.cdf(grid), "cdf", index, zorder=2.5), label))
+        look = {"zorder": 2.5, "drawstyle": "steps-post" if discrete else "default"}
+        key.append((style.line(ax, grid, member.cdf(grid), "cdf", index, **look), label))
+        if len(subject.fits) == 1:
+            key += draw_components(ax, member, scale, ends, cumulative=True)
     if subject.fits:
         _differences(ax, steps, list(subject.fits.values()), ends)
     _finish(ax, subject.title, subject.variable, rows, scale, ends, key)
+    if discrete and not scale.logarithmic:
+        whole_ticks(ax, ends)
 
 
 def draw_estimate(estimate: EmpiricalCDF, ax: Axes, variable: str) -> None:
@@ -135,7 +142,10 @@ def _differences(ax: Axes, steps: Steps, members: list[Member], ends: Array) -> 
     observed = np.column_stack([np.append(0.0, steps.cdf[:-1]), steps.cdf]).ravel()
     shown = (x >= ends[0]) & (x <= ends[1])
     panel = style.panel_below(ax, "Observed\n− fitted")
-    differences = [observed[shown] - member.cdf(x[shown]) for member in members]
+    # Before a rise, a fit that jumps there too has not yet jumped.
+    before = np.column_stack([steps.lower == steps.upper, np.zeros(len(steps.cdf), bool)]).ravel()
+    at = np.where(before, np.nextafter(x, -np.inf), x)[shown]
+    differences = [observed[shown] - member.cdf(at) for member in members]
     for index, difference in enumerate(differences):
         style.line(panel, x[shown], difference, "residuals", index, linewidth=1)
     style.centre_on_zero(panel, differences)

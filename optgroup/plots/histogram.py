@@ -1,6 +1,7 @@
-"""Counts in classes as a histogram whose areas are shares, under fitted densities."""
+"""Counts in classes as a histogram whose areas are shares, under fitted laws."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +9,8 @@ from matplotlib.axes import Axes
 from optgroup.arrays import Array
 from optgroup.errors import InputError
 from optgroup.plots import style
-from optgroup.plots.scales import Member, Scale, scale_for
+from optgroup.plots.laws import draw_components, draw_density
+from optgroup.plots.scales import Member, Scale, scale_for, whole_ticks
 
 # An empty outer class is drawn only if the fit expects at least this count in it.
 _WORTH_SHOWING = 0.5
@@ -25,14 +27,20 @@ def draw_histogram(
         raise InputError("one class from -inf to inf has no histogram; give a finite edge")
     first = members[0] if members else None
     expected = total * first.probabilities(edges) if first else np.zeros(len(counts))
+    discrete = bool(first and first.law.discrete)
+    at_atoms: list[tuple[float, float]] = []
+    if first and not discrete:
+        edges, counts, expected, at_atoms = _without_atoms(edges, counts, expected, first)
     start, stop = 0, len(counts)
     if first and len(counts) > 2:
         idle = (counts == 0) & (expected < _WORTH_SHOWING)
         start, stop = start + int(idle[0]), stop - int(idle[-1])
     edges, counts, expected = edges[start : stop + 1], counts[start:stop], expected[start:stop]
 
-    scale = _scale_of(edges, counts)
+    scale = Scale(False) if discrete or at_atoms else _scale_of(edges, counts)
     places, is_open = _closed(edges, counts / total, scale, first)
+    if discrete:
+        places[[0, -1]] = np.floor(places[0] + 0.5) - 0.5, np.ceil(places[-1] - 0.5) + 0.5
     from_zero = scale.logarithmic and edges[0] == 0 and counts[0] > 0
     kind = (
         "Open class"
@@ -62,15 +70,42 @@ def draw_histogram(
     ends = np.where(is_open[[0, -1]], drawn[[0, -1]], scale.widened(drawn[[0, -1]], 0.02))
     top = heights.max()
     for index, (label, member) in enumerate(fits.items()):
-        x = member.grid(scale, ends)
-        key.append((style.line(ax, x, member.density(x, scale), "density", index), label))
+        key.append((draw_density(ax, member, scale, ends, index), label))
         top = max(top, min(member.peak(scale, ends), 2 * heights.max()))
     if len(members) == 1:
+        key += draw_components(ax, members[0], scale, ends)
+        key += [
+            (style.sample(style.INK), f"Observed at {x:g}: {n / total:.1%}") for x, n in at_atoms
+        ]
+        # No density shows a point mass, so the bar that holds one gets its fitted height.
+        apart = [x for x, _ in at_atoms]
+        atoms = [] if discrete else [x for x in members[0].law.atoms if x not in apart]
+        held = np.unique(np.clip(np.searchsorted(edges, atoms) - 1, 0, len(counts) - 1))
+        if held.size:
+            levels = (expected / total / np.diff(places))[held]
+            look: dict[str, Any] = {"color": style.look(0).colour, "linestyle": ":", "zorder": 3}
+            level = ax.hlines(levels, drawn[held], drawn[held + 1], gid="fitted bar", **look)
+            key.append((level, "Fitted bar, with its point mass"))
+            top = max(top, levels.max())
         residuals = np.where(counts == expected, 0.0, (counts - expected) / np.sqrt(expected))
         style.pearson_panel(ax, scale.value((places[:-1] + places[1:]) / 2), residuals)
     scale.apply(ax, ends)
+    measure = scale.density_label
+    if discrete:
+        whole_ticks(ax, ends)
+        measure = "Probability" + " per value" * bool((np.diff(places) > 1).any())
     ax.set_ylim(0, (1.06 + 0.11 * len(key)) * top)
-    style.finish(ax, title, variable, scale.density_label, key)
+    style.finish(ax, title, variable, measure, key)
+
+
+def _without_atoms(
+    edges: Array, counts: Array, expected: Array, fit: Member
+) -> tuple[Array, Array, Array, list[tuple[float, float]]]:
+    """Take out the classes that hold only a point mass, and have no width to draw."""
+    lower, upper = edges[:-1], edges[1:]
+    thin = np.isin(upper, fit.law.atoms) & np.isclose(lower, upper, 1e-12, 1e-290)
+    found = list(zip(upper[thin].tolist(), counts[thin].tolist(), strict=True))
+    return np.append(lower[~thin], edges[-1]), counts[~thin], expected[~thin], found
 
 
 def _scale_of(edges: Array, counts: Array) -> Scale:

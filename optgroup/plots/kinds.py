@@ -19,6 +19,7 @@ from optgroup.goodness.compare import BatchComparisons, Comparison
 from optgroup.goodness.power import Power
 from optgroup.goodness.test import BatchTests, GoodnessOfFit
 from optgroup.plots import curves, design, power, quantal, style, subjects
+from optgroup.plots.categories import draw_categories
 from optgroup.plots.empirical import draw_cdfs, draw_estimate
 from optgroup.plots.histogram import draw_histogram
 from optgroup.plots.probability import draw_probability
@@ -76,7 +77,15 @@ def painter_of(result: object, kind: str = "auto", variable: str | None = None) 
             f"a probability plot needs a fitted family, and this {type(result).__name__} has "
             "none to draw; give the result of fit, goodness_of_fit, compare or group"
         )
-    name = style.brief(variable or getattr(result, "_variable", "") or "Value", 60)
+    name = style.brief(variable or getattr(result, "_variable", ""), 60)
+    if isinstance(result, GoodnessOfFit) and result.categories is not None:
+        if on_paper:
+            raise InputError(
+                "categories have no order, and so no probability plot; leave out the kind, for "
+                "bars of the observed and expected counts"
+            )
+        return partial(draw_categories, variable=name or "Category")
+    name = name or "Value"
     if isinstance(result, EmpiricalCDF):
         return partial(draw_estimate, variable=name)
     for cls, subject_of in (_ON_PAPER if on_paper else _SUBJECTS).items():

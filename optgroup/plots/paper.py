@@ -17,6 +17,7 @@ from scipy import special
 
 from optgroup.arrays import Array
 from optgroup.estimation.turnbull import Steps
+from optgroup.families.quadrature import logits_at, points_at
 from optgroup.plots import style
 from optgroup.plots.scales import Member, Scale
 
@@ -84,6 +85,8 @@ class Paper(NamedTuple):
         """`linear` keeps x linear, for data that include 0."""
         law, coords = member.law, member.coords
         support = np.ravel(law.support(coords))
+        if law.discrete:
+            return cls(Scale(False), _heights_for_counts(member))
         scale = Scale(not linear and support[0] == 0 and support[1] == np.inf)
         # Far from 0, the member's own quantiles would lose their last digits.
         standard = law.standard(coords) if law.linear_form else coords
@@ -207,6 +210,22 @@ class Paper(NamedTuple):
             color=style.EDGE if index is None else style.look(index).colour,
             transform=ax.get_xaxis_transform(),
         )
+
+
+def _heights_for_counts(member: Member) -> Array:
+    """A scale that puts the CDF at each whole number on one line, and is a logit between them."""
+    values = np.unique(points_at(member.law, _LOGITS[::10], member.coords))
+    logits = logits_at(member.law, values, member.coords)
+    values, logits = values[np.isfinite(logits)], logits[np.isfinite(logits)]
+    if len(values) < 2:
+        return _LOGITS
+    # Beyond the first and last of them, the nearest slope goes on.
+    first, last = (np.diff(values) / np.maximum(np.diff(logits), 0.1))[[0, -1]]
+    heights = np.interp(_LOGITS, logits, values - np.median(values))
+    heights += first * np.minimum(_LOGITS - logits[0], 0) + last * np.maximum(
+        _LOGITS - logits[-1], 0
+    )
+    return heights + 1e-7 * _LOGITS
 
 
 def _percent_text(percent: float, place: int | None = None) -> str:

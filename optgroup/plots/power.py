@@ -39,6 +39,8 @@ def draw_power(result: Power, ax: Axes) -> None:
     else:
         x, crowded = "bins" if len(counts) >= len(sizes) else "n", True
         key = _by_both(ax, rows, x, *(("n", sizes) if x == "bins" else ("bins", counts)))
+    if result._categories:
+        key = [(mark, text.replace(_GROUPINGS["given"], "categories")) for mark, text in key]
     if any(row.rough for row in rows):
         key.append((style.hollow(), "rough figure"))
     if y == "power":
@@ -55,6 +57,9 @@ def draw_power(result: Power, ax: Axes) -> None:
         f"{STATISTICS[result.statistic].title} test of {result.family} against "
         f"{result.against} ({style.values_text(result.against_params)})"
     )
+    if result._categories:
+        shares = ", ".join(f"{share:.3g}" for share in result.against_params.values())
+        title = f"{STATISTICS[result.statistic].title} test of categories against shares {shares}"
     y_label = _LABELS[y]
     if y == "n":
         y_label += f" for a power of {result.target:g}"

@@ -5,6 +5,7 @@ For several samples on one sheet, take `positions_of` each, size the sheet with 
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,8 +17,8 @@ from optgroup.errors import EstimationError, InputError
 from optgroup.estimation.fit import Fit
 from optgroup.estimation.turnbull import turnbull
 from optgroup.plots import style
-from optgroup.plots.paper import Paper, Positions, plotting_positions
-from optgroup.plots.scales import Member
+from optgroup.plots.paper import SHADE, Paper, Positions, plotting_positions
+from optgroup.plots.scales import Member, whole_ticks
 from optgroup.plots.subjects import Rows, Subject
 
 # The band is computed at so many probabilities, as each may need a search or a simulation.
@@ -30,7 +31,8 @@ def draw_probability(subject: Subject, ax: Axes) -> None:
     member, rows = next(iter(subject.fits.values())), subject.rows.where(subject.rows.counts > 0)
     whole = member._replace(window=None)
     found, converged = positions_of(rows, member)
-    paper = Paper.of(whole, linear=bool((found.x <= 0).any()))
+    ruled, discrete = _ruling(whole), member.law.discrete
+    paper = Paper.of(ruled, linear=bool((found.x <= 0).any()))
     wide, (least, most) = rows.lower < rows.upper, member.ends
     right = wide & (rows.upper >= most) & (rows.lower > least)
     left = wide & (rows.lower <= least) & (rows.upper < most)
@@ -43,8 +45,11 @@ def draw_probability(subject: Subject, ax: Axes) -> None:
     reached = [min(whole.cdf(outer[1:])[0], 0.99), max(whole.cdf(outer[:1])[0], 0.01)]
     shares = shares_shown(paper, found.p, np.array(reached))
     ends = values_shown(
-        paper, np.concatenate([found.lower, found.upper, outer]), whole.quantile(shares)
+        paper, np.concatenate([found.lower, found.upper, outer]), whole.finite_quantile(shares)
     )
+
+    if discrete:
+        ends = np.array([np.ceil(max(ends[0], least)) - 0.5, np.floor(ends[1]) + 0.5])
 
     label = f"Observed, n = {rows.counts.sum():.10g}" + " (not converged)" * (not converged)
     key: style.Key = [(paper.points(ax, found), label)]
@@ -56,13 +61,34 @@ def draw_probability(subject: Subject, ax: Axes) -> None:
             side = "Right" if top else "Left"
             key.append((paper.rug(ax, times, top), f"{side}-censored: {count:.10g}"))
     for index, (label, other) in enumerate(subject.fits.items()):
+        if discrete or other.law.mixed:
+            # Steps and plateaus are lost on a curve of quantiles.
+            x = other.grid(paper.scale, ends)
+            below, upto = whole.cdf(member.ends) if member.window else (0.0, 1.0)
+            percent = 100 * (below + (upto - below) * other.cdf(x))
+            key.append((style.line(ax, x, percent, "cdf", index), label))
+            continue
         quantile = partial(_quantile_as_seen, other, member) if index else whole.quantile
         key.append((paper.curve(ax, quantile, shares, index), label))
-    if subject.fit and subject.fit.estimate:
+    if subject.fit and subject.fit.estimate and (discrete or member.law.mixed):
+        key.append(_band_of_probabilities(ax, subject.fit, whole.grid(paper.scale, ends)))
+    elif subject.fit and subject.fit.estimate:
         key.append(draw_band(ax, paper, subject.fit, shares, ends))
     paper.rule(ax, ends, shares)
-    sheet = f"Cumulative percent, on {style.brief(member.law.name, 24)} paper"
+    if discrete:
+        whole_ticks(ax, ends)
+    sheet = f"Cumulative percent, on {style.brief(ruled.law.name, 24)} paper"
     style.finish(ax, subject.title, subject.variable, sheet, key)
+
+
+def _ruling(member: Member) -> Member:
+    """The law of the paper. A mixture bends on that of its largest component."""
+    parts = [part for part in member.law.components(member.coords) if part.law]
+    if not parts or member.law.discrete:
+        return member
+    _, _, law, coords, _ = max(parts, key=lambda part: float(part.weight))
+    assert law is not None
+    return Member(law, dict(zip(law.names, law.values(coords).tolist(), strict=True)))
 
 
 def positions_of(rows: Rows, member: Member) -> tuple[Positions, bool]:
@@ -77,6 +103,10 @@ def positions_of(rows: Rows, member: Member) -> tuple[Positions, bool]:
         entry, limit = rows.windows or whole.ends
         hull = np.clip([np.min(entry), np.max(limit)], *whole.ends)
         found = plotting_positions(steps, hull)
+        if member.law.discrete:
+            # The share up to and including each value, as that is what the fit's CDF gives.
+            x = np.floor(steps.upper)
+            found = Positions(x, steps.cdf, x, x).where(np.isfinite(x) & (steps.cdf < 1 - 1e-13))
         below, upto = whole.cdf(hull) if rows.windows else (0.0, 1.0)
         parts.append(found._replace(p=below + found.p * (upto - below)))
         converged &= bool(steps.converged)
@@ -105,6 +135,19 @@ def draw_band(
     area = paper.band(ax, p[known], found.lower[known], found.upper[known], ends, index)
     method = found._titles[found.method].split()[0]
     return area, f"{found.level:.0%} pointwise band ({method})"
+
+
+def _band_of_probabilities(ax: Axes, fit: Fit, grid: Array) -> tuple[object, str]:
+    """The fit's own intervals for its CDF, for a law whose quantiles jump."""
+    x = grid[np.unique(np.linspace(0, len(grid) - 1, 4 * _BAND_POINTS).astype(int))]
+    halfway = 0.5 * fit._state.model.law.discrete
+    try:
+        found = fit.probability(upper=x + halfway, rng=0)
+    except (EstimationError, InputError):
+        return style.sample(style.INK), "No intervals for a band"
+    look: dict[str, Any] = {"color": style.look(0).colour, "alpha": SHADE, "linewidth": 0}
+    area = ax.fill_between(x, 100 * found.lower, 100 * found.upper, gid="confidence", **look)
+    return area, f"{found.level:.0%} pointwise band ({found._titles[found.method].split()[0]})"
 
 
 def values_shown(paper: Paper, observed: Array, fitted: Array) -> Array:

@@ -51,6 +51,15 @@ class Scale(NamedTuple):
         ax.set_xlim(*ends)
 
 
+def whole_ticks(ax: Axes, ends: Array) -> None:
+    """A linear axis for counts, with every number named if they are few."""
+    long = np.abs(ends).max() >= 1e4
+    steps = [1, 2, 5, 10]
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(5 if long else 16, integer=True, steps=steps))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.0f}"))
+    ax.set_xlim(*ends)
+
+
 def plain_log_ticks(axis: Axis, ends: Array) -> None:
     """1, 2, 5, 10 in place of powers of ten, on a short axis."""
     decades = np.log10(ends[1] / ends[0])
@@ -89,6 +98,11 @@ class Member(NamedTuple):
     def _window(self) -> Array:
         return np.array(self.window or (-np.inf, np.inf))
 
+    @property
+    def seen(self) -> float:
+        """The probability of the window."""
+        return float(self._mass(self._window)[0])
+
     def _mass(self, edges: Array) -> Array:
         return between(*self.law.tails(np.clip(edges, *self._window), self.coords))
 
@@ -106,23 +120,41 @@ class Member(NamedTuple):
         return self.law.quantile(below, above, self.coords)
 
     def density(self, x: Array, scale: Scale) -> Array:
-        """Per unit of position, so that area on the page is probability."""
+        """Per unit of position, so that area on the page is probability; or for a whole number."""
         density = np.exp(self.law.log_density(x, self.coords)) / self._mass(self._window)
         density = np.where((x < self._window[0]) | (x > self._window[1]), 0.0, density)
+        if not self.law.discrete:
+            density = np.where(np.isin(x, self.law.atoms), np.nan, density)
         density = density * x * np.log(10) if scale.logarithmic else density
         return np.where(np.isfinite(density), density, np.nan)
 
     def grid(self, scale: Scale, ends: Array) -> Array:
         """Even steps, with more points at a narrow peak and on both sides of a jump."""
-        jumps = self.ends[:, None] + np.array([-1e-9, 1e-9]) * np.ptp(ends)
+        if self.law.discrete:
+            first, last = np.clip(ends, *self.ends)
+            bulk = self.quantile(np.linspace(0.002, 0.998, 250))
+            atoms = np.add.outer(self.law.atoms, [-1, 0, 1]).ravel()
+            x = np.unique(np.rint(np.concatenate([np.linspace(first, last, 600), bulk, atoms])))
+            return x[(x >= first) & (x <= last)]
+        jumps = np.append(self.ends, self.law.atoms)[:, None] + np.array([-1e-9, 1e-9]) * np.ptp(
+            ends
+        )
         extra = np.append(self.quantile(np.linspace(0.002, 0.998, 250)), jumps)
         return np.union1d(scale.grid(ends), extra[(extra > ends[0]) & (extra < ends[1])])
+
+    def finite_quantile(self, shares: Array) -> Array:
+        """Among the values that are not at a point mass at infinity."""
+        endless = np.inf in self.law.atoms and self.ends[1] == np.inf
+        finite = np.array([self._window[0], np.finfo(float).max])
+        return self.quantile(shares, finite if endless else None)
 
     def peak(self, scale: Scale, ends: Array) -> float:
         """The height to make room for. A pole is left to run off the top."""
         heights = self.density(self.grid(scale, ends), scale)
+        if self.law.discrete:
+            return float(np.nanmax(heights, initial=0))
         bulk = self.density(np.clip(self.quantile(np.linspace(0.1, 0.9, 81)), *ends), scale)
-        return float(min(np.nanmax(heights, initial=0), 2 * np.nanmax(bulk, initial=0)))
+        return float(min(np.nanmax(heights, initial=0), 2 * np.nanmax(bulk, initial=0) or np.inf))
 
 
 def view_of(points: Array, quartiles: Array, scale: Scale, spreads: float) -> Array:

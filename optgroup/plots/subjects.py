@@ -23,6 +23,7 @@ from optgroup.goodness.compare import Comparison
 from optgroup.goodness.statistics import STATISTICS
 from optgroup.goodness.test import GoodnessOfFit
 from optgroup.plots import style
+from optgroup.plots.laws import label_of
 from optgroup.plots.scales import Member
 from optgroup.report import pvalue_phrase
 
@@ -80,19 +81,27 @@ def of_intervals(data: Intervals) -> Subject:
 def of_grouped_sample(table: GroupedSample) -> Subject:
     title = f"{len(table.counts)} intervals for the {table.family} family"
     title += "" if table.efficiency is None else f", A = {table.efficiency:.4f}"
-    fits = {style.values_text(table.params): Member(table._law, table.params)}
+    fits = _labelled(Member(table._law, table.params))
     return _of_classes(title, table.edges, table.counts, fits)
 
 
 def of_fit(fit: Fit) -> Subject:
-    return _as_fitted(fit._title, fit, {style.values_text(fit.params): member_of(fit)})
+    return _as_fitted(fit._title, fit, _labelled(member_of(fit)))
+
+
+def _labelled(member: Member) -> dict[str, Member]:
+    return {label_of(member): member}
+
+
+def title_of_test(test: GoodnessOfFit, hypothesis: str) -> str:
+    name = STATISTICS[next(iter(test.tests))].title
+    pvalue = pvalue_phrase(test.pvalue, test._drawn(), 3)
+    return f"{name} test of {hypothesis}: {pvalue}"
 
 
 def of_test(test: GoodnessOfFit) -> Subject:
-    name = STATISTICS[next(iter(test.tests))].title
-    pvalue = pvalue_phrase(test.pvalue, test._drawn(), 3)
-    title = f"{name} test of the {test.family} family{seen_through(test.truncated)}: {pvalue}"
-    fits = {style.values_text(test.params): Member(test._law, test.params, test.truncated)}
+    title = title_of_test(test, f"the {test.family} family{seen_through(test.truncated)}")
+    fits = _labelled(Member(test._law, test.params, test.truncated))
     if test.observed.size:
         return _of_classes(title, test.edges, test.observed, fits)
     return _with_observations(Subject(title, _NO_ROWS, fits), test)
@@ -111,7 +120,7 @@ def _with_observations(subject: Subject, test: GoodnessOfFit) -> Subject:
     if classed and test.resolution and not test.estimate:
         return subject
     same = next((each for each in _refits(test) if _agrees(each, test.params)), None)
-    if isinstance(data, np.ndarray) and not (same and test.resolution):
+    if isinstance(data, np.ndarray) and not (same and (test.resolution or test._law.discrete)):
         return subject._replace(rows=Rows(data, data, np.ones(len(data))), classes=None, fit=same)
     if same:
         return _as_fitted("", same, subject.fits)._replace(title=subject.title)
@@ -201,11 +210,33 @@ def _as_fitted(title: str, fit: Fit, fits: Mapping[str, Member]) -> Subject:
     data, rows, classes = fit._state.data, rows_of(fit), None
     if isinstance(data, LazyObservations):
         rows = _counted(data)
+    elif fit._state.model.law.discrete and not data.is_table and not data.row_windows:
+        classes = _classes_of_counts(rows, member_of(fit))
     elif data.is_table and (fit.resolution is None or len(data.counts) <= _MOST_CLASSES):
         classes = data.points[:, 0], data.counts[:, 0]
     elif len(data.counts) and not data.row_windows:
         classes = _classes_of(Intervals(*rows[:3]), member_of(fit))
     return Subject(title + seen_through(rows.windows), rows, fits, classes, fit)
+
+
+def _classes_of_counts(rows: Rows, member: Member) -> tuple[Array, Array] | None:
+    """A class for each whole number, or for equal runs of them, and one for each far tail."""
+    rows = rows.where(rows.counts > 0)
+    exact = rows.lower == rows.upper
+    if not exact.all():
+        halves = np.where(exact, 0.5, 0.0)
+        return _classes_of(Intervals(rows.lower - halves, rows.upper + halves, rows.counts), member)
+    order = np.argsort(rows.lower)
+    values, shares = rows.lower[order], np.cumsum(rows.counts[order]) / rows.counts.sum()
+    low, first, third, high = values[np.searchsorted(shares, [0.005, 0.25, 0.75, 0.995])]
+    least, most = values[[0, -1]]
+    if most - least >= _MOST_CLASSES:
+        reach = max(8 * (third - first), _MOST_CLASSES / 2)
+        least, most = max(low, first - reach), min(high, third + reach)
+    width = 1.0 if most - least < _MOST_CLASSES else np.ceil((most - least + 1) / 40)
+    inner = least - 0.5 + width * np.arange((most - least) // width + 2)
+    edges = np.unique(np.clip(np.append(inner, member.ends), *member.ends))
+    return edges, np.histogram(rows.lower, edges, weights=rows.counts)[0]
 
 
 def _counted(data: LazyObservations) -> Rows:
