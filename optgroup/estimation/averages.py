@@ -93,8 +93,9 @@ def _no_range_mean(model: Model, coords: Array, lower: float, upper: float) -> E
     event = derived.event(lower, upper)
     if np.isinf([lower, upper]).any() and areas.between(start, end)[0] > 1e-280:
         return EstimationError(
-            f"the mean of {event} under {_fitted(model, coords)} does not exist, as a tail is too "
-            "heavy; give the range two finite ends, or ask for a quantile"
+            f"the mean of {event} under {_fitted(model, coords)} does not exist, as "
+            f"{derived.why_no_mean(model.law)}; give the range two finite ends, or ask for a "
+            "quantile"
         )
     return EstimationError(
         f"{_fitted(model, coords)} gives {event} too little probability to have a mean; give a "
@@ -106,7 +107,9 @@ def gini(state: DistributionEstimate) -> Derived:
     """Half the mean difference of two values, over the mean. Negative values can take it past 1."""
     model, typical = state.model, _typical(state)[1]
     law, reach = model.law, areas.reach_of(model.law, typical)
-    signed = possible_range(model)[0] <= -1 if law.discrete else possible_range(model)[0] < 0
+    # A range starts a little below a least value that has a probability of its own.
+    below_zero = -1.0 if law.discrete else -1e-300
+    signed = possible_range(model)[0] <= below_zero
     span = Range("gini", 0.0, np.inf if signed else 1.0)
 
     def function(point: Array, which: Array) -> Array:
@@ -122,7 +125,7 @@ def gini(state: DistributionEstimate) -> Derived:
     if state.batch:
         return targets, ()
     notes = derived.mean_notes(model, state.data, typical, "gini")
-    negative = law.tails(np.array([-np.finfo(float).tiny]), typical)[0][0] if signed else 0.0
+    negative = law.tails(np.array([below_zero]), typical)[0][0] if signed else 0.0
     if negative > _SOME:
         notes += (
             f"The fit puts {100 * negative:.2g}% of the values below 0. With negative values the "
@@ -137,6 +140,6 @@ def _no_gini(model: Model, coords: Array, reach: tuple[float, float]) -> Estimat
     reason = (
         f"its mean, {mean:.7g}, is not positive; it measures shares of a positive total"
         if -np.inf < mean <= 0
-        else "its mean does not exist, for a tail is too heavy; compare quantiles instead"
+        else f"its mean does not exist ({derived.why_no_mean(model.law)}); compare quantiles"
     )
     return EstimationError(f"{_fitted(model, coords)} has no Gini coefficient, as {reason}")

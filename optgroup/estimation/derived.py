@@ -86,9 +86,13 @@ def refuse_missing_mean(model: Model, coords: Array, value: float) -> None:
     ):
         raise EstimationError(
             f"the mean of the fitted {model.law.name} distribution "
-            f"({describe(model.at(coords).params)}) does not exist, as a tail is too heavy; "
+            f"({describe(model.at(coords).params)}) does not exist, as {why_no_mean(model.law)}; "
             "ask for the median, the quantile 0.5"
         )
+
+
+def why_no_mean(law: Law) -> str:
+    return "a share of the values is infinite" if np.inf in law.atoms else "a tail is too heavy"
 
 
 def as_ranges(lower: object, upper: object, *, whole_line: bool = False) -> tuple[Array, Array]:
