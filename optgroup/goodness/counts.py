@@ -153,24 +153,26 @@ def _quantile_cuts(member: Model, window: Window | None, shares: Array) -> Array
 
 def value_cuts(member: Model, window: Window | None = None, shares: Array = FINE) -> Array:
     """A cut after each value that is at all likely or, if those are many, at quantiles."""
-    (least, most), cuts = window or member.support(), _quantile_cuts(member, window, shares)
-    cuts = np.union1d(cuts, cuts[:1] - 1)
-    if len(cuts) and np.ptp(cuts) < _MOST_FITTED:
-        cuts = np.arange(cuts[0], cuts[-1] + 1)
+    (least, most), cuts = (
+        window or member.support(),
+        _quantile_cuts(member, window, shares[[0, -1]]),
+    )
+    if len(cuts) and np.ptp(cuts) < _MOST_FITTED - 1:
+        cuts = np.arange(cuts[0] - 1, cuts[-1] + 1)
+    else:
+        cuts = _quantile_cuts(member, window, shares)
+        cuts = np.union1d(cuts, cuts[:1] - 1)
     return cuts[(cuts > least) & (cuts < most)]
 
 
 def fitting_cuts(member: Model, window: Window | None = None) -> Array:
     """Boundaries at which a fit is as good as that of the values themselves."""
-    cuts = value_cuts(member, window)
-    if len(cuts) <= _MOST_FITTED:
-        return cuts
-    return value_cuts(member, window, FINE[:: 1 + len(FINE) // _MOST_FITTED])
+    return value_cuts(member, window, FINE[:: len(FINE) // _MOST_FITTED + 2])
 
 
 def default_cuts(member: Model, size: float, window: Window | None = None) -> tuple[Array, bool]:
     """Each value as a class, to be pooled; or wider classes, and True, where values are many."""
-    cuts, tail = value_cuts(member, window), np.clip(AUTOMATIC / size, FINE[0], 0.25)
+    tail = np.clip(AUTOMATIC / size, FINE[0], 0.25)
     shares = np.array([[tail], [1 - tail]])
     body = Recording(window=window).quantiles(member.law, member.coords[:, None], shares)
     if np.ptp(body) >= _MOST_VALUES:
@@ -185,7 +187,7 @@ def default_cuts(member: Model, size: float, window: Window | None = None) -> tu
             wider = _quantile_cuts(member, window, shares)
         if len(wider) > rank:
             return wider, True
-    return cuts, False
+    return value_cuts(member, window), False
 
 
 def pooled_cuts(member: Model, size: float) -> Array:

@@ -11,6 +11,7 @@ from optgroup.data.lazy import cannot_be_lazy
 from optgroup.errors import InputError
 from optgroup.estimation.estimators import FROM_QUANTILES
 from optgroup.estimation.irregular import irregular
+from optgroup.families import Model
 from optgroup.goodness.classes import Prepared
 from optgroup.goodness.procedure import Experiment
 from optgroup.goodness.statistics import (
@@ -110,6 +111,7 @@ def statistics_to_simulate(
     """Which statistics need a simulated null, and why."""
     procedure, counts = prepared.procedure, prepared.outcome.table.counts
     inefficient = bool(procedure.model.free) and procedure.method in _INEFFICIENT
+    vanished = _has_vanished_component(prepared.fitted)
     chosen, notes = set(values) if null == "simulated" else set(), []
     sparse = [name for name in values if too_sparse(name, expected, df[name])]
     titles = ", ".join(STATISTICS[name].title for name in sparse)
@@ -130,7 +132,9 @@ def statistics_to_simulate(
             )
         elif irregular(prepared.fitted):
             notes.append("An end of the support is estimated, so the limiting law may not hold.")
-    elif null == "auto" and (inefficient or irregular(prepared.fitted)):
+        elif vanished:
+            notes.append("A component has no weight, so the limiting law may not hold.")
+    elif null == "auto" and (inefficient or vanished or irregular(prepared.fitted)):
         chosen = set(values)
         notes.append("No limiting law holds for this estimator here, so the null was simulated.")
     elif null == "auto" and sparse:
@@ -143,6 +147,12 @@ def statistics_to_simulate(
             "its p-value is the simulated chance of that."
         )
     return chosen, notes
+
+
+def _has_vanished_component(fitted: Model) -> bool:
+    """A weight estimated at 0 is on its bound, and takes no whole degree of freedom."""
+    parts = fitted.law.components(fitted.coords) if fitted.free else ()
+    return any(part.weight <= 0 for part in parts)
 
 
 def null_experiment(prepared: Prepared, size: int, null: str, lazy: bool) -> Experiment:
