@@ -22,7 +22,7 @@ from optgroup.data.grouped import (
 from optgroup.data.intervals import as_table
 from optgroup.data.lazy import Sample, as_batch
 from optgroup.data.whole import as_whole_table, on_whole_numbers
-from optgroup.errors import InputError
+from optgroup.errors import EstimationError, InputError
 from optgroup.estimation import averages, derived
 from optgroup.estimation.boundaries import (
     Resolution,
@@ -44,6 +44,7 @@ from optgroup.estimation.estimators import (
 from optgroup.estimation.group import group
 from optgroup.estimation.irregular import end_orders
 from optgroup.estimation.likelihood import log_likelihood
+from optgroup.estimation.mixture_estimate import MixtureEstimate, mixture_failure
 from optgroup.estimation.observations import (
     NO_COUNTS,
     Observations,
@@ -80,7 +81,12 @@ class Batch(NamedTuple):
         if not data.total[index]:
             return NO_COUNTS
         column = np.array([index])
-        return str(failure(method, model, data.columns(column), self.ended[:, column]))
+        return str(_failure(method, model, data.columns(column), self.ended[:, column]))
+
+
+def _failure(method: str, model: Model, data: Observations, last: Array) -> EstimationError:
+    in_mixing = model.law.mixed and method == "mle" and mixture_failure(model, data, last)
+    return in_mixing or failure(method, model, data, last)
 
 
 def observe_batch(batch: Grouped, model: Model) -> tuple[Observations, dict[int, str]]:
@@ -373,7 +379,7 @@ def fit(
     coords, found, covariance, loglik = _in_blocks(estimator, model, observations)
     single = batch is None
     if single and not found[0]:
-        raise failure(method, model, observations, coords)
+        raise _failure(method, model, observations, coords)
     blank = np.where(found, 1.0, np.nan)
     values = model.values[:, None].repeat(len(found), axis=1)
     slopes, covariance = np.empty(covariance.shape[1:]), covariance * blank
@@ -390,11 +396,22 @@ def fit(
     if isinstance(model.law, Convention):
         notes += (model.law.convention,)
     notes += _data_cautions(observations, method, single)
+    estimated = coords * blank
+    state = (MixtureEstimate if model.law.mixed else DistributionEstimate)(
+        data=observations,
+        point=model.of_free(estimated),
+        covariance=covariance,
+        batch=not single,
+        model=model,
+        estimator=estimator,
+        coords=estimated,
+    )
+    if isinstance(state, MixtureEstimate):
+        notes += state.notes()
     if single:
         notes += _regularity_cautions(model, observations, method, coords, errors)
     elif not found.all():
         notes += (f"{np.count_nonzero(~found)} of the {len(found)} tables have no estimate.",)
-    estimated = coords * blank
     return Fit(
         family=model.law.name,
         method=method,
@@ -407,15 +424,7 @@ def fit(
         n=shaped(np.asarray(batch.n, float) if batch else observations.total),
         resolution=step,
         notes=remarks + notes,
-        _state=DistributionEstimate(
-            data=observations,
-            point=model.of_free(estimated),
-            covariance=covariance,
-            batch=not single,
-            model=model,
-            estimator=estimator,
-            coords=estimated,
-        ),
+        _state=state,
         _tables=Batch(batch.names, coords, refused) if batch else None,
         _variable=variable_of(data),
     )
@@ -528,7 +537,8 @@ def _regularity_cautions(
     model: Model, data: Observations, method: str, coords: Array, errors: Array
 ) -> tuple[str, ...]:
     notes = []
-    if np.isnan(errors).any():
+    # A mixture says itself which parameter is on a bound, and the others keep their errors.
+    if np.isnan(errors).any() and (np.isnan(errors).all() or not model.law.mixed):
         notes.append(
             "There are no standard errors, as the likelihood is not regular at this estimate."
         )

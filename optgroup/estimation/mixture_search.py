@@ -167,14 +167,13 @@ def _finished(problem: Likelihood, solution: Solution, members: Array) -> Soluti
 
 
 def _condensed(data: Observations) -> Observations:
-    """One data set, with each run of neighbouring rows merged into its middle one if they are many."""
+    """One data set. If it has many rows, each run of neighbours is merged into its middle one."""
     if isinstance(data, LazyObservations):
         return _condensed(of_sample(data.exact))
     if data.length <= 2 * _CONDENSED or data.row_windows or data.is_table:
         return data
     lower, upper, counts = data.occupied()
     kinds = (lower < upper) * (1 + np.isinf(upper) + 2 * np.isinf(lower))
-    # A point mass keeps its own row, as does any other value that is often repeated.
     rows, inverse = np.unique(np.array([kinds, lower, upper]), axis=1, return_inverse=True)
     counts = np.bincount(inverse.ravel(), counts)
     share = (np.cumsum(counts) - counts / 2) / counts.sum()
