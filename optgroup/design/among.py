@@ -13,7 +13,7 @@ import numpy as np
 
 from optgroup.arrays import Array
 from optgroup.design.criteria import DesignObjective
-from optgroup.design.landscape import Landscape, partition
+from optgroup.design.landscape import Landscape, Steps, partition
 from optgroup.design.programme import Programme, ProgrammeSolution
 from optgroup.design.region import Candidates, Region
 from optgroup.design.search import TIE, PointDensity, search
@@ -45,72 +45,105 @@ def search_among(
     landscape: Landscape, objective: DesignObjective, region: Region, cuts: int, allowed: Candidates
 ) -> DiscreteDesign:
     """The best cuts among the allowed points, and the most that any could be worth."""
-    steps = landscape.steps
+    problem, steps = _Among(landscape, objective, region, cuts, allowed), landscape.steps
+    affordable = int(np.sqrt((_WHOLE_WITH_STEPS if steps else _WHOLE) / max(cuts, 16)))
+    if allowed.size <= (min(affordable, 2 * _FIRST_GRID) if steps else affordable):
+        return problem.among(allowed.at(np.arange(allowed.size)))
+    if steps:
+        return problem.coarse_to_fine(steps, affordable)
+    return problem.from_free_optimum(affordable)
+
+
+@dataclass(frozen=True)
+class _Among:
+    landscape: Landscape
+    objective: DesignObjective
+    region: Region
+    cuts: int
+    allowed: Candidates
 
     def among(
-        points: Array, layers: Array | None = None, start: Array | None = None
+        self, points: Array, layers: Array | None = None, start: Array | None = None
     ) -> DiscreteDesign:
-        nodes = steps.nodes(points) if steps else None
-        programme = Programme(landscape, region, landscape.positions(points), cuts, layers, nodes)
-        found = _BranchAndBound(objective, landscape.identity, lowest_tie=bool(steps))
+        """The best of these points, given a good design among them if there is one."""
+        landscape, steps = self.landscape, self.landscape.steps
+        positions, nodes = landscape.positions(points), steps.nodes(points) if steps else None
+        programme = Programme(landscape, self.region, positions, self.cuts, layers, nodes)
+        found = _BranchAndBound(self.objective, landscape.identity, lowest_tie=bool(steps))
         ceiling = found.run(programme, None if start is None else np.searchsorted(points, start))
         return DiscreteDesign(points[found.path], found.record, ceiling)
 
-    def near(places: Array, stride: int) -> DiscreteDesign:
-        band = np.clip(places[:, None] + stride * _BAND, 0, allowed.size - 1)
-        points, layers = np.unique(allowed.at(band), return_inverse=True)
-        return among(points, layers.reshape(band.shape))
+    def near(self, places: Array, stride: int) -> DiscreteDesign:
+        band = np.clip(places[:, None] + stride * _BAND, 0, self.allowed.size - 1)
+        points, layers = np.unique(self.allowed.at(band), return_inverse=True)
+        return self.among(points, layers.reshape(band.shape))
 
-    def polished(best: DiscreteDesign, stride: int) -> DiscreteDesign:
+    def polished(self, best: DiscreteDesign, searched: int, gain: float = 1e-13) -> DiscreteDesign:
+        """After searches of ever finer bands, for a design from a grid of so many points."""
+        stride = 4 ** int(np.log(max(self.allowed.size / searched, 1)) / np.log(4))
         while stride and best.value > -np.inf and best.ceiling > best.value:
-            local = near(allowed.nearest(best.points), stride)
-            if local.value > best.value + 1e-13:
+            local = self.near(self.allowed.nearest(best.points), stride)
+            if local.value > best.value + gain:
                 best = local._replace(ceiling=best.ceiling)
             else:
                 stride //= 4
         return best
 
-    def with_fixed(points: Array) -> Array:
+    def with_fixed(self, points: Array) -> Array:
         """Allowed points near these, and those without which there may be no design."""
-        spread = allowed.at(allowed.nearest(points))
-        packed = allowed.packed(landscape, region, cuts)
-        return np.unique(np.concatenate([spread, packed, allowed.kept]))
-
-    affordable = int(np.sqrt((_WHOLE_WITH_STEPS if steps else _WHOLE) / max(cuts, 16)))
-    if allowed.size <= (min(affordable, 2 * _FIRST_GRID) if steps else affordable):
-        return among(allowed.at(np.arange(allowed.size)))
-    stride = 4 ** int(np.log(max(allowed.size / affordable, 1)) / np.log(4))
-    if steps:
-        stride = 4 ** int(np.log(max(allowed.size / _FIRST_GRID, 1)) / np.log(4))
-        size = max(_FIRST_GRID, 4 * cuts)
-        grid = np.append(
-            steps.grid(size), allowed.at(np.linspace(0, allowed.size - 1, 30, dtype=int))
+        allowed = self.allowed
+        packed = allowed.packed(self.landscape, self.region, self.cuts)
+        return np.unique(
+            np.concatenate([allowed.at(allowed.nearest(points)), packed, allowed.kept])
         )
-        grid = with_fixed(grid)
-        if len(grid) > cuts and 4 * cuts < affordable:
-            best = among(grid)
-        else:
-            best = near(allowed.distinct_near(np.quantile(grid, np.linspace(0, 1, cuts))), 1)
-        best = polished(best._replace(ceiling=np.inf), stride)
-        # The design so far gives a plane close enough to rule out nearly all of a finer grid.
+
+    def from_free_optimum(self, affordable: int) -> DiscreteDesign:
+        """Too many points to search at once: start from a spread, and from the free optimum."""
+        landscape, objective, region = self.landscape, self.objective, self.region
+        free, gap = search(landscape, objective, region, self.cuts)
+        best = self.near(self.allowed.distinct_near(landscape.points(free.positions)), 1)
+        if 3 * self.cuts < affordable:
+            density = PointDensity(landscape, region, objective.weight(landscape.identity))
+            spread = self.with_fixed(landscape.points(density.grid(affordable // 2)))
+            coarse = self.among(np.union1d(spread, best.points))
+            best = max(best, coarse, key=lambda choice: choice.value)
+        return self.polished(best._replace(ceiling=free.value + gap), affordable)
+
+    def coarse_to_fine(self, steps: Steps, affordable: int) -> DiscreteDesign:
+        """A design from a coarse grid gives a plane that rules out nearly all of a finer one."""
+        allowed, size = self.allowed, max(_FIRST_GRID, 4 * self.cuts)
+        even = allowed.at(np.linspace(0, allowed.size - 1, size // 4).astype(int))
+        grid = self.with_fixed(np.append(steps.grid(size), even))
+        if size >= affordable or len(grid) <= self.cuts:
+            return self.from_point_density(steps, grid)
+        best = self.polished(self.among(grid)._replace(ceiling=np.inf), _FIRST_GRID)
         start = best.points if best.value > -np.inf else None
         if allowed.size <= affordable:
-            return among(allowed.at(np.arange(allowed.size)), start=start)
-        if 4 * cuts >= affordable:
-            return best._replace(ceiling=float(objective.value(landscape.identity)))
-        fine = among(np.union1d(with_fixed(steps.grid(affordable // 2)), best.points), start=start)
-        gap = fine.ceiling - fine.value
+            return self.among(allowed.at(np.arange(allowed.size)), start=start)
+        grid = np.union1d(self.with_fixed(steps.grid(affordable // 2)), best.points)
+        fine = self.among(grid, start=start)
         if fine.value > best.value + 1e-13:
-            best = polished(fine._replace(ceiling=np.inf), stride)
-        return best._replace(ceiling=best.value + gap)
-    # Too many to search at once: start from a spread of them, and from the free optimum.
-    free, gap = search(landscape, objective, region, cuts)
-    best = near(allowed.distinct_near(landscape.points(free.positions)), 1)
-    if 3 * cuts < affordable:
-        density = PointDensity(landscape, region, objective.weight(landscape.identity))
-        spread = with_fixed(landscape.points(density.grid(affordable // 2)))
-        best = max(best, among(np.union1d(spread, best.points)), key=lambda choice: choice.value)
-    return polished(best._replace(ceiling=free.value + gap), stride)
+            best = self.polished(fine._replace(ceiling=np.inf), _FIRST_GRID)
+        return best._replace(ceiling=best.value + fine.ceiling - fine.value)
+
+    def from_point_density(self, steps: Steps, grid: Array) -> DiscreteDesign:
+        """Hundreds of cuts lose so little that the information of exact values is a close bound."""
+        objective, full, region = self.objective, self.landscape.identity, self.region
+        cells = partition(steps.nodes(grid))
+        change = np.diff(cells.mean_score, axis=0)
+        sizes = np.einsum("ksi,sij,ksj->ks", change, objective.weight(full), change)
+        mass = np.minimum(cells.probability[1:], cells.probability[:-1])
+        share = np.cumsum(np.cbrt(np.maximum(sizes * mass, 0).sum(axis=1)))
+        points = np.interp(np.arange(1, self.cuts + 1) / (self.cuts + 1) * share[-1], share, grid)
+        places = self.allowed.distinct_near(points)
+        if region.smallest or region.kept.size:
+            wanted = region.nearest(self.landscape.positions(self.allowed.at(places)))
+            places = self.allowed.distinct_near(self.landscape.points(wanted))
+        finest = np.union1d(steps.grid(20_000), grid) if steps.listed is None else steps.listed
+        # A contrast with an alternative has no identity for its full information.
+        exact = np.array([full, partition(steps.nodes(finest)).matrix])
+        ceiling = float(objective.value(exact).max())
+        return self.polished(self.near(places, 1)._replace(ceiling=ceiling), 20 * self.cuts, 1e-8)
 
 
 class _Part(NamedTuple):

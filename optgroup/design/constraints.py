@@ -135,7 +135,7 @@ class DesignProblem:
         optimum = self.attempt(bins)
         if optimum is None and bins > self.most and constraints.discrete and not str(constraints):
             raise InputError(
-                f"{bins} classes are more than the {self.most} values that this distribution takes "
+                f"{bins} classes are more than this distribution has values, which is {self.most} "
                 f"(leaving aside tails below 1e-13); ask for {self.most} or fewer"
             )
         if optimum is None:

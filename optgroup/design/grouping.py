@@ -18,7 +18,7 @@ from optgroup.design.constraints import (
 from optgroup.design.criteria import Against, Aim, Criterion, aim_for, as_criterion, geometric_mean
 from optgroup.design.information import checked_boundaries, efficiency_of, with_ends
 from optgroup.design.landscape import shares
-from optgroup.design.steps import class_labels
+from optgroup.design.steps import class_labels, shown_edges
 from optgroup.errors import InputError
 from optgroup.families import FamilyLike, Law, Model, Names, Params, describe, planning_model
 from optgroup.families.cells import between
@@ -92,7 +92,9 @@ class Grouping(Result):
             facts += [("Noncentrality", self.noncentrality), ("Power", self.power)]
         facts.append(("Gap to the bound", number(self.gap, 2) if self.gap > 1e-9 else "below 1e-9"))
         rows = list(zip(self.edges[:-1], self.edges[1:], self.probabilities, strict=True))
-        shown = main = Table(("lower", "upper", "probability"), rows)
+        main = Table(("lower", "upper", "probability"), rows)
+        edges = shown_edges(self._law, self.edges)
+        shown = replace(main, rows=list(zip(edges, edges[1:], self.probabilities, strict=False)))
         if self._law.discrete:
             labels = class_labels(self.edges)
             shown = Table(

@@ -149,7 +149,12 @@ def full_information(law: Law, coords: Array, free: Free) -> Array:
         score = law.density_terms(x, coords, free).score
         return score[:, None] * score[None, :]
 
-    full = expectation(law, coords, products) if exact is None else exact[np.ix_(free, free)]
+    if exact is None:
+        # One component's score all but vanishes under a distant one, yet grows toward its tail.
+        units = law.units(coords)[list(free)]
+        full = expectation(law, coords, products, 1 / np.outer(units, units) if law.mixed else 0.0)
+    else:
+        full = exact[np.ix_(free, free)]
     faulty = ~np.isfinite(np.diag(full))
     if exact is None:
         faulty |= _moves_an_end(law, coords, free)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from optgroup.arrays import Array
+from optgroup.errors import InputError
 from optgroup.families import Law, Model
 from optgroup.families.quadrature import LARGEST_COUNT, points_at
 
@@ -34,6 +35,12 @@ def _label(first: float, last: float) -> str:
     return low if first == last else f"{low} to {high}" if first < 0 else f"{low}-{high}"
 
 
+def shown_edges(law: Law, edges: Array) -> list[float | str]:
+    """For print: the edge that puts a point mass in a class of its own is a hair below it."""
+    below = {np.nextafter(a, -np.inf): f"just below {a:g}" for a in law.atoms if np.isfinite(a)}
+    return [below.get(edge, edge) for edge in edges.tolist()]
+
+
 def every_cut(models: Sequence[Model]) -> Array | None:
     """Each cut between values that have probability; None if they are too many to list.
 
@@ -42,6 +49,11 @@ def every_cut(models: Sequence[Model]) -> Array | None:
     if not models[0].law.discrete:
         return spread_of_cuts(models, _MOST_LISTED)
     spans = [_quantiles(law, coords, np.array([-REACH, REACH])) for law, coords in _laws(models)]
+    if np.abs([span[0] for span in spans]).max() >= LARGEST_COUNT:
+        raise InputError(
+            f"counts above {LARGEST_COUNT:.2g} are too large for a boundary between them in "
+            "floating point; plan for the normal family with the same mean and spread"
+        )
     if sum(last - first for first, last in spans) > _MOST_LISTED:
         return None
     return _inner(models, [np.arange(first, last + 1) for first, last in spans])

@@ -20,7 +20,7 @@ from optgroup.design.counts import (
 from optgroup.design.criteria import Criterion, as_criterion
 from optgroup.design.grouping import optimal_grouping
 from optgroup.design.information import efficiency_of, with_ends
-from optgroup.design.steps import class_labels
+from optgroup.design.steps import class_labels, shown_edges
 from optgroup.errors import InputError
 from optgroup.estimation.boundaries import Resolution, Rounding, SampleBinning, choose
 from optgroup.estimation.estimators import cut_ranks, fit_or_raise
@@ -55,6 +55,8 @@ class GroupedSample(Grouped):
     def _summary(self) -> Summary:
         counts = self._table()
         rows = [(*row, self.n * p) for row, p in zip(counts.rows, self.probabilities, strict=True)]
+        edges = shown_edges(self._law, self.edges)
+        rows = [(*edges[k : k + 2], *row[2:]) for k, row in enumerate(rows)]
         shown = Table((*counts.columns, "expected"), rows)
         if self._law.discrete:
             labels = class_labels(self.edges)

@@ -44,11 +44,16 @@ def usable_range(law: Law, coords: Array) -> tuple[float, float]:
     return -_PANEL * max(int(below) - 1, 0), _PANEL * max(int(above) - 1, 0)
 
 
-def expectation(law: Law, coords: Array, function: Callable[[Array], Array]) -> Array:
-    """The mean of function(x), whose last axis runs over x. A divergent entry is infinite."""
+def expectation(
+    law: Law, coords: Array, function: Callable[[Array], Array], typical: Array | float = 0.0
+) -> Array:
+    """The mean of function(x), whose last axis runs over x. A divergent entry is infinite.
+
+    A tail that is negligible beside an entry's `typical` size is not taken to diverge.
+    """
     if parts := law.components(coords):
         means = [
-            expectation(part.law, part.coords, function)
+            expectation(part.law, part.coords, function, typical)
             if part.law
             else function(np.array([part.atom]))[..., 0]
             for part in parts
@@ -72,7 +77,7 @@ def expectation(law: Law, coords: Array, function: Callable[[Array], Array]) -> 
         return np.full(function(points_at(law, np.zeros(1), coords)).shape[:-1], np.nan)
     left, right = edges[:-1], edges[1:]
     coarse = panels(left, right)
-    size = np.abs(coarse).sum(axis=-1)
+    size = np.maximum(np.abs(coarse).sum(axis=-1), typical)
     total = _tail_sum(coarse[..., ::-1], size) + _tail_sum(coarse, size)
     # Halve the panels that need it, as around a kink that the law does not declare.
     for _ in range(16):

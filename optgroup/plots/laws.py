@@ -32,16 +32,19 @@ def draw_components(
 ) -> style.Key:
     """Each component's share of the density or the CDF. A point mass has no density to draw."""
     key: style.Key = []
-    for index, part in enumerate(member.law.components(member.coords), 1):
+    parts = member.law.components(member.coords)
+    alone = sum(part.law is not None for part in parts) == 1
+    for index, part in enumerate(parts, 1):
         share, mark = float(part.weight) / member.seen, style.sample(style.INK)
         if part.law:
             params = dict(zip(part.law.names, part.law.values(part.coords).tolist(), strict=True))
             own = Member(part.law, params, member.window)
-            x, thin = own.grid(scale, ends), {"linewidth": 1.0, "zorder": 2.8}
-            if cumulative:
+            x, thin = own.grid(scale, ends), {"linewidth": 1.0, "zorder": 3.2}
+            # The only component beside a point mass would mostly lie under the whole.
+            if cumulative and not alone:
                 y, steps = share * own.seen * own.cdf(x), "steps-post" * own.law.discrete
                 mark = style.line(ax, x, y, "component", index, drawstyle=steps or None, **thin)
-            else:
+            elif (own.law.discrete and not cumulative) or not alone:
                 y = share * own.seen * own.density(x, scale)
                 mark = _trace(ax, own, x, y, index, "component", **thin)
             text = f"{_percent(part)} {part.law.name}: {style.values_text(params)}"
@@ -54,7 +57,8 @@ def draw_components(
             assert part.atom is not None
             text = f"{_percent(part)} {'extra ' * member.law.discrete}at {part.atom:g}"
             if member.ends[0] <= part.atom <= member.ends[1] and not cumulative:
-                mark = _point_mass(ax, member, part.atom, share, index) or mark
+                mark = _point_mass(ax, member, part.atom, share, index)
+                text += " (arrow not to scale)" * (not member.law.discrete)
         key.append((mark, text))
     return key
 
@@ -63,7 +67,7 @@ def _percent(part: Component) -> str:
     return f"{100 * float(part.weight):.3g}%"
 
 
-def _point_mass(ax: Axes, member: Member, atom: float, share: float, index: int) -> Line2D | None:
+def _point_mass(ax: Axes, member: Member, atom: float, share: float, index: int) -> Line2D:
     """To scale among probabilities. Beside a density it is an arrow, whose height means nothing."""
     if member.law.discrete:
         return style.line(ax, [atom, atom], [0, share], "atom", index, linestyle="-", linewidth=3)

@@ -173,7 +173,7 @@ def test_classes_print_as_people_write_them():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"bins": 7}, "7 classes are more than the 6 values"),
+        ({"bins": 7}, "7 classes are more than this distribution has values, which is 6"),
         ({"keep": [2]}, "give 2.5 to end a class with 2, or 1.5 to start"),
         ({"candidates": [1, 2, 3]}, "halfway"),
         ({"current": [1, 3]}, "halfway"),
