@@ -182,7 +182,7 @@ def of_sample(values: Sample, window: Window | None = None) -> Observations:
 
 
 def of_frequencies(values: Array, window: Window | None = None) -> Observations:
-    """Samples of whole numbers, a column each, as their different values and how often each came."""
+    """Samples of whole numbers, a column each, as their different values and frequencies."""
     distinct, counts = _tallied(values)
     return Observations(distinct, counts.astype(float), window=window)
 

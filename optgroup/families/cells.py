@@ -110,12 +110,12 @@ def _log_probability(law: Law, lower: Array, upper: Array, coords: Array) -> Arr
     share = -np.expm1(inner - outer)
     value = outer + np.log(share)
     narrow = share < _NARROW
-    if narrow.any() and law.discrete:
+    if law.discrete:
         first, count = np.floor(lower) + 1, np.floor(upper) - np.floor(lower)
         # Each number gets its share of the nodes, which is exact for a class of up to six.
         places = np.floor(count * ((np.arange(60) + 0.5) / 60).reshape(-1, *(1,) * value.ndim))
         total = np.logaddexp.reduce(law.log_density(first + places, coords), axis=0)
-        value = np.where(narrow, total + np.log(count / 60), value)
+        value = np.where(narrow | (count <= 6), total + np.log(count / 60), value)
     elif narrow.any():
         middle, width = (lower + upper) / 2, upper - lower
         nodes = (law.log_density(middle + side * width / 12**0.5, coords) for side in (-1, 1))

@@ -13,7 +13,6 @@ from optgroup.families.discrete_law import DiscreteLaw
 from optgroup.families.law import (
     DensityTerms,
     Free,
-    Hessian,
     Law,
     ProbabilityPlot,
     TailTerms,
@@ -74,7 +73,10 @@ class _Named(DiscreteLaw):
         if len(free) != 1 or (terms := self._tail_slope(k, coords, free)) is None:
             return super().tail_terms(x, coords, free)
         slope = np.where(inside, terms[0], 0.0)
-        hessian: Hessian = lambda w: weighted_sum(w, slope * terms[1])[None, None]  # noqa: E731
+
+        def hessian(weights: Array) -> Array:
+            return weighted_sum(weights, slope * terms[1])[None, None]
+
         return TailTerms(*self.tails(x, coords), slope[None], hessian)
 
 
@@ -238,10 +240,31 @@ class NegativeBinomial(_Named):
         return {(0, 0): -p * q * (size + k), (0, 1): q * score[0], (1, 1): by_size}
 
     def _tail_slope(self, k: Array, coords: Array, free: Free) -> tuple[Array, Array] | None:
-        if free != (0,):
-            return None
+        return self._mean_slope(k, coords) if free == (0,) else None
+
+    def _mean_slope(self, k: Array, coords: Array) -> tuple[Array, Array]:
         mean, size, p, q = self._parts(coords)
         return -(k + size) * q * np.exp(self._log_mass(k, coords)), p * (k + 1 - mean)
+
+    def tail_terms(self, x: Array, coords: Array, free: Free) -> TailTerms:
+        if free != (0, 1):
+            return super().tail_terms(x, coords, free)
+        # Only the derivatives by the size alone have no closed form.
+        cdf, sf, by_size, size_hessian = super().tail_terms(x, coords, (1,))
+        inside, k = self._inside(np.floor(x), coords)
+        slope, growth = self._mean_slope(k, coords)
+        slope = np.where(inside, slope, 0.0)
+
+        def hessian(weights: Array) -> Array:
+            assert size_hessian is not None
+            _, size, p, _ = self._parts(coords)
+            cross = weighted_sum(
+                weights, slope * (self._score(k, coords)[1] + size / (size + k) - p)
+            )
+            own = weighted_sum(weights, slope * growth), size_hessian(weights)[0, 0]
+            return np.array([[own[0], cross], [cross, own[1]]])
+
+        return TailTerms(cdf, sf, np.array([slope, by_size[0]]), hessian)
 
     def at_limit(self, coords: Array) -> Array:
         return coords[0] - coords[1] < np.log(_NO_EXTRA_VARIANCE)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from optgroup import data
 from optgroup.arrays import Array, is_frame
 from optgroup.data import Grouped
-from optgroup.data.lazy import Chunks
 from optgroup.data.grouped import amended
+from optgroup.data.lazy import Chunks
 from optgroup.data.series import missing_notes
 from optgroup.errors import InputError
 from optgroup.io.formats import content
