@@ -31,6 +31,8 @@ def _shown(value: float, text: str) -> Shown:
 def number(x: SupportsFloat, digits: int = _DIGITS) -> str:
     """Round to significant digits. Below 1e15 the whole part is always written out."""
     value = float(x) + 0.0  # Adding zero drops the sign of -0.0.
+    if abs(value) < 1e-323:  # The open end of a class that holds a point mass at 0.
+        return "0"
     text = f"{value:.{digits}g}"
     return f"{value:.0f}" if "e+" in text and abs(value) < 10**_MOST_DIGITS else text
 
