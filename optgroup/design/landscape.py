@@ -45,7 +45,7 @@ class Partition(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """For a CDF with steps, which takes only some positions: cuts on the user's own scale."""
+    """For a CDF with steps or flat stretches: cuts on the user's own scale, not by position."""
 
     nodes: Callable[[Array], Nodes]
     # About so many cuts, spread over every scenario and component.
@@ -112,7 +112,7 @@ def information_landscape(models: Sequence[Model]) -> Landscape:
             return each[0]
         return invert(positions, logits, np.min(each, axis=0), np.max(each, axis=0))
 
-    if law.discrete or law.atoms:
+    if law.discrete or law.mixed:
         own = [whitening(full_information(law, coords, free)) for coords in actual]
 
         def terms_at(x: Array) -> Nodes:
@@ -184,7 +184,7 @@ def contrast_landscape(model: Model, alternative: Model) -> Landscape:
         gradient = np.column_stack([contrast, own.gradient])
         return Nodes(*(v[:, None] for v in own._replace(gradient=gradient, score=0 * gradient)))
 
-    if law.discrete or law.atoms:
+    if law.discrete or law.mixed:
         positions = partial(logits_at, law, coords=coords)
         return _stepped_landscape([model], terms_at, positions, 1 + len(free), root[None])
     # The likelihood ratio also jumps where the alternative's support ends.

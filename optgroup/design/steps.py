@@ -1,4 +1,7 @@
-"""Where a CDF with steps can be cut: between whole numbers, or around a point mass."""
+"""Where a CDF with steps can be cut: between whole numbers, or around a point mass.
+
+Any mixture is treated so, as its CDF may be flat between its components.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
@@ -12,8 +15,8 @@ from optgroup.families.quadrature import LARGEST_COUNT, points_at
 
 # Values beyond this logit, a probability of 1e-13, get no class of their own.
 REACH = 30.0
-# The same beside a point mass, in whose share a smaller tail is lost to rounding.
-_CONTINUOUS_REACH = 14.0
+# The same for a continuous component, whose smaller tails the others' share would round away.
+_CONTINUOUS_REACH = 20.0
 _MOST_LISTED = 20_000
 
 
@@ -44,7 +47,7 @@ def shown_edges(law: Law, edges: Array) -> list[float | str]:
 def every_cut(models: Sequence[Model]) -> Array | None:
     """Each cut between values that have probability; None if they are too many to list.
 
-    For a continuous law with point masses, a grid so fine that what it loses does not show.
+    For a continuous mixture, a grid so fine that what it loses does not show.
     """
     if not models[0].law.discrete:
         return spread_of_cuts(models, _MOST_LISTED)
@@ -64,7 +67,8 @@ def spread_of_cuts(models: Sequence[Model], count: int) -> Array:
     laws = list(_laws(models))
     reach = np.arcsinh((REACH if models[0].law.discrete else _CONTINUOUS_REACH) / 2)
     logits = 2 * np.sinh(np.linspace(-reach, reach, max(count // len(laws), 5)))
-    return _inner(models, [_quantiles(law, coords, logits) for law, coords in laws])
+    values = [np.append(_quantiles(law, coords, logits), law.kinks(coords)) for law, coords in laws]
+    return _inner(models, values)
 
 
 def cut_at(models: Sequence[Model], positions: Callable[[Array], Array], logits: Array) -> Array:

@@ -12,7 +12,8 @@ from optgroup.data import Intervals
 from optgroup.data.intervals import widened
 from optgroup.data.lazy import LazySample, Sample, as_batch, glimpse, over, thinned
 from optgroup.data.rounding import ROUNDINGS, Habit, RecordingScale, detect, required, stated
-from optgroup.design.criteria import Determinant
+from optgroup.design.constraints import DesignProblem, checked_constraints
+from optgroup.design.criteria import Determinant, aim_for
 from optgroup.design.information import full_information
 from optgroup.design.landscape import information_landscape
 from optgroup.design.region import Region
@@ -75,7 +76,12 @@ def optimal_cumulative(model: Model, size: int, bins: int | None) -> tuple[Array
 
 @lru_cache(maxsize=512)
 def _optimal_probabilities(law: Law, coords: tuple[float, ...], free: Free, bins: int) -> Array:
-    landscape = information_landscape([Model(law, law.values(np.array(coords)), free)])
+    model = Model(law, law.values(np.array(coords)), free)
+    if law.discrete or law.mixed:
+        anywhere = checked_constraints(model.support(), 0, None, (), None, None, law.discrete)
+        problem = DesignProblem(aim_for("D", [model]), anywhere)
+        return read_only(special.expit(problem.solve(min(bins, problem.most)).positions))
+    landscape = information_landscape([model])
     design, _ = search(landscape, Determinant(), Region(*landscape.usable, np.empty(0)), bins - 1)
     return read_only(special.expit(design.positions))
 
