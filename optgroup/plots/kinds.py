@@ -15,9 +15,10 @@ from optgroup.errors import InputError
 from optgroup.estimation.empirical import EmpiricalCDF
 from optgroup.estimation.fit import Fit
 from optgroup.estimation.group import GroupedSample
+from optgroup.goodness.batches import BatchTests
 from optgroup.goodness.compare import BatchComparisons, Comparison
 from optgroup.goodness.power import Power
-from optgroup.goodness.test import BatchTests, GoodnessOfFit
+from optgroup.goodness.test import GoodnessOfFit
 from optgroup.plots import curves, design, power, quantal, style, subjects
 from optgroup.plots.categories import draw_categories
 from optgroup.plots.empirical import draw_cdfs, draw_estimate

@@ -16,6 +16,7 @@ _GROUPINGS = {
     "optimal": "optimal intervals",
     "equal": "equal probabilities",
     "given": "given intervals",
+    "pooled": "pooled classes",
     "none": "exact values",
 }
 _LABELS = {"n": "Sample size", "bins": "Number of intervals", "power": "Power"}
