@@ -161,11 +161,13 @@ def main():
     parser.add_argument("--replicates", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="run the rows whose label has this text")
+    parser.add_argument("--pearson", action="store_true", help="for counts, leave out G")
     args = parser.parse_args()
     error = 100 * (0.05 * 0.95 / args.replicates) ** 0.5
     print(f"Rejections at 5% in {args.replicates:,} samples a row (standard error {error:.1f})\n")
     if "counts" in args.parts:
-        table(COUNTS, OF_COUNTS, of_counts, args.replicates, args.seed, args.only)
+        titles = {"pearson": "Pearson"} if args.pearson else OF_COUNTS
+        table(COUNTS, titles, of_counts, args.replicates, args.seed, args.only)
     if "categories" in args.parts:
         table(CATEGORIES, OF_CATEGORIES, of_categories, args.replicates, args.seed, args.only)
     if "edf" in args.parts:

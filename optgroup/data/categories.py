@@ -56,8 +56,8 @@ def by_category(data: Any, what: str) -> ByCategory:
         return tallied(values, getattr(data, "dtype", None))
     if "pandas" in libraries(data) and hasattr(data, "index") and _has_names(data):
         counted = looks_counted(data)
-        by_count = counted and data.is_monotonic_decreasing
-        # Row numbers stand for no names, but sorted names are in an order that one can foresee.
+        by_count = counted and bool((values[:-1] >= values[1:]).all())
+        # value_counts() sorts by count, but sorted names are in an order that one can foresee.
         ordered = not by_count or data.index.is_monotonic_increasing
         return _named(data.index, values, what)._replace(tally=counted, ordered=ordered)
     return ByCategory(as_floats(data if is_column(data) else values, what))

@@ -221,7 +221,7 @@ def _in_order(
     if unseen:
         listed = f" ({_listed(given.names)})" if given.names else ""
         remedy = "give one number for each category"
-        if what == "counts" and hypothesis.names is None:
+        if what == "counts" and hypothesis.names is None and (given.tally or not given.names):
             remedy += f", or for the labels that were observed, {_NAME_THEM}"
         raise InputError(
             f"the hypothesis has {len(shares)} categories, but the {what} have {len(values)}"

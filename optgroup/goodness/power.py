@@ -118,10 +118,13 @@ class Power(Result):
         if self.estimate:
             source = "raw sample" if self.estimate_from == "sample" else "counts"
             found = f"{', '.join(self.estimate)}, by maximum likelihood from the {source}"
+        alternative = f"{self.against} ({describe(self.against_params)})"
+        if self._categories:
+            hypothesis, alternative = map(_shares_text, (members[0], self.against_params))
         way = f"{self.simulations} simulations" if self.simulations else "the noncentral law"
         facts: list[tuple[str, object]] = [
             ("Hypothesis", hypothesis),
-            ("Alternative", f"{self.against} ({describe(self.against_params)})"),
+            ("Alternative", alternative),
             *[("Estimated", found)] * (not self._categories),
             ("Level", self.level),
             ("Computed by", way),
@@ -172,6 +175,12 @@ class Power(Result):
             doubtful = ", ".join(dict.fromkeys(row.grouping for row in line if row.rough))
             rows.append((*key, *map(cells.get, columns), *[doubtful] * rough))
         return Table((*keys, *map(", ".join, columns), *["rough"] * rough), rows)
+
+
+def _shares_text(shares: dict[str, float]) -> str:
+    """Without the names, if those are only the places."""
+    numbered = list(shares) == [str(k + 1) for k in range(len(shares))]
+    return f"shares {', '.join(map(number, shares.values())) if numbered else describe(shares)}"
 
 
 _HEADLINE = ("n", "bins", "power", "stderr", "noncentrality", "df", "rough", "boundaries", "params")

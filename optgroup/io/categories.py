@@ -1,5 +1,6 @@
 """Counts by category from a file: a row for each, one row across, or the labels observed."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from optgroup.io.source import Source
 _OF_VALUES = ("lower", "upper", "entry", "group", "right_censored", "left_censored", "rounding")
 # Words for a missing value that are as likely the name of a category.
 _NAMES = ("none", "missing")
+_YEAR = re.compile(r"(?:19|20)\d\d")
 
 
 class CategoryTable(NamedTuple):
@@ -44,8 +46,9 @@ def read_categories(
         layout = _layout(grid)
         select_rows(layout, options)
         rows = layout.all_rows()
-        if len(rows) == 1 and layout.width > 1 and options.count is None:
-            layout, rows = _turned(layout, rows[0])
+        if options.count is None and options.column is None and _runs_across(layout, rows):
+            layout = _turned(layout, rows)
+            rows = layout.body
         share = None if expected is None else layout.named(expected, "expected")
         labels, count = _places(layout, rows, options, share)
         roles = {"names": labels, "counts": [count], "expected values": [share]}
@@ -78,13 +81,7 @@ def fraction(text: str, mark: str = ".") -> float | None:
 def _layout(grid: Grid) -> Layout:
     rows = [row for row in grid.head if row.filled and not is_comment(row.filled[0])]
     if any(is_number(cell) for row in rows for cell in row.cells) or not rows:
-        # With no header, the rows above a total would pass for titles.
-        last = rows[-1] if len(rows) > 2 and headings.is_total(rows[-1].filled[0]) else None
-        below = [row for row in grid.head if last and row.line >= last.line]
-        grid.head = grid.head[: len(grid.head) - len(below)]
-        layout = find_layout(grid)
-        layout.body += layout.data(below)
-        return layout
+        return _with_named_rows(find_layout(grid), rows)
     # Only words: the first full row is a header, unless it recurs as an observation.
     width = max(map(extent, rows))
     first = next(row for row in rows if extent(row) == width)
@@ -98,12 +95,51 @@ def _layout(grid: Grid) -> Layout:
     return layout
 
 
-def _turned(layout: Layout, row: Row) -> tuple[Layout, list[Row]]:
-    """One row of counts, perhaps under their names and after a word of its own."""
-    places = range(int(not is_number(row.at(0))), layout.width)
-    header = Row(row.line, layout.names)
-    rows = [Row(row.line, [header.at(k) or str(k + 1), row.at(k)]) for k in places]
-    return replace(layout, names=["category", "count"], width=2, body=rows, selected=()), rows
+def _with_named_rows(layout: Layout, rows: list[Row]) -> Layout:
+    """Take back the rows that passed for titles, as names above a total or "5-9" do."""
+    first = layout.body[0]
+    places = [k for k in range(1, layout.width) if is_number(first.at(k))]
+    above = [row for row in rows if row.line < first.line]
+    dated = [all(_YEAR.fullmatch(row.at(k)) for k in places) for row in layout.body[:4]]
+    if not (above or is_number(first.at(0))) and dated[0] and dated[1:] and not any(dated[1:]):
+        note = f"Line {first.line} ({excerpt(first.at(places[0]))}) was taken as the header."
+        return replace(layout, names=first.cells, body=layout.body[1:], notes=[note])
+    start = len(above)
+    while places and start and all(is_number(above[start - 1].at(k)) for k in places):
+        start -= 1
+    # One row of years is a header.
+    years = len(above) - start == 1 and all(_YEAR.fullmatch(above[-1].at(k)) for k in places)
+    if start == len(above) or years or layout.across:
+        return layout
+    headed = start and len(above[start - 1].filled) >= len(first.filled)
+    names = above[start - 1].cells[: layout.width] if headed else []
+    body = [*above[start:], *layout.body]
+    return replace(layout, names=names, body=body, notes=list(layout.grid.notes))
+
+
+def _runs_across(layout: Layout, rows: list[Row]) -> bool:
+    """Whether each column is a category: in one row, under 1, 2, 3, or in rows with a role."""
+    if len(rows) > 2 or layout.width < 2:
+        return False
+    numbered = not layout.names and layout.width > 2 and _numbers_places(rows[0].cells)
+    return len(rows) == 1 or numbered or any(headings.role(row.at(0)) == "count" for row in rows)
+
+
+def _numbers_places(cells: list[str]) -> bool:
+    return any(cells == [str(first + k) for k in range(len(cells))] for first in (0, 1))
+
+
+def _turned(layout: Layout, rows: list[Row]) -> Layout:
+    header = Row(rows[0].line, layout.names)
+    if not layout.names and len(rows) > 1 and headings.role(rows[0].at(0)) != "count":
+        header, *rows = rows
+    titled = not is_number(rows[0].at(0))
+    body = [
+        Row(rows[0].line, [header.at(k) or str(k + 1 - titled), *(row.at(k) for row in rows)])
+        for k in range(titled, layout.width)
+    ]
+    names = ["category", *([row.at(0) for row in rows] if len(rows) > 1 else ["count"])]
+    return replace(layout, names=names, width=len(names), body=body, selected=())
 
 
 def _places(
@@ -128,6 +164,8 @@ def _places(
             # Of two columns of numbers and no words, the first has the names.
             rest = numeric[1:] if len(numeric) > 1 and not (labels or worded) else numeric
             counts = [k for k in rest if role.get(k) not in ("index", "derived")]
+            # Beside expected values, "obs" is no row number.
+            counts = counts or (rest[-1:] if share is not None else [])
         if len(counts) > 1:
             raise InputError(
                 f"any of the columns {layout.listed(counts)} may have the counts; name one with "
@@ -148,7 +186,7 @@ def _places(
         if len({_label(row, worded[:size]) for row in rows}) == len(rows):
             return worded[:size], count
     before = [k for k in numeric if k < count and not _is_expected(layout, k)]
-    return worded or before[-1:], count
+    return worded or [k for k in before if role.get(k) != "index"][-1:], count
 
 
 def _is_expected(layout: Layout, place: int) -> bool:
