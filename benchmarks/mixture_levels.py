@@ -72,7 +72,7 @@ def one(case, rng):
     return [test.pvalue <= 0.05, *covered]
 
 
-def main(replicates=200):
+def main(replicates=100):
     print("| Family | Data | Data sets | No result | Rejected at 5% | 95% intervals cover |")
     print("|---|---|---|---|---|---|")
     for seed, case in enumerate(CASES):

@@ -127,9 +127,13 @@ def exchangeable(model: Model) -> list[list[int]]:
     groups: dict[tuple[object, ...], list[int]] = {}
     known = np.array(model.values, dtype=object)
     known[list(model.free)] = None
-    for j, slot in enumerate(mixture_law(model).slots):
+    slots = mixture_law(model).slots
+    given = [known[slot.weight] for slot in slots if slot.weight is not None]
+    rest = None if None in given else 1 - sum(given)
+    for j, slot in enumerate(slots):
         if slot.law:
-            weight = None if slot.weight is None else known[slot.weight]
+            weight = rest if slot.weight is None else known[slot.weight]
+            weight = weight and round(weight, 12)
             groups.setdefault((slot.law, weight, *known[slot.rows]), []).append(j)
     return [group for group in groups.values() if len(group) > 1]
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -234,7 +233,7 @@ def mixture_failure(model: Model, data: Observations, last: Array) -> Estimation
     lower, upper, _ = data.occupied()
     ends = np.concatenate([lower, upper])
     ends = ends[(ends > law.domain[0]) & (ends < law.domain[1])]
-    if len(lower) < 2 or not ends.size:
+    if len(lower) < 2 or not ends.size or not (law.smooth and law.fixed_support):
         return None
     cause = "the data cannot tell this many components apart"
     remedy = "fit fewer components, or hold a parameter known"
@@ -254,14 +253,14 @@ def mixture_failure(model: Model, data: Observations, last: Array) -> Estimation
 
 @dataclass(frozen=True)
 class _InOrder(Likelihood):
-    """The likelihood with a steep penalty on medians out of order, measured in `width`."""
+    """The likelihood with a steep penalty on components out of order, measured in `width`."""
 
     width: float
 
     def _overlaps(self, point: Array) -> Array:
         flat = point.reshape(len(point), -1)
-        medians = (places(self.model, flat, group)[0] for group in exchangeable(self.model))
-        gaps = [a - b for each in medians for a, b in pairwise(each)]
+        steps = (np.diff(places(self.model, flat, g), axis=1) for g in exchangeable(self.model))
+        gaps = -np.concatenate([np.where(median == 0, spread, median) for median, spread in steps])
         return np.reshape(gaps, (len(gaps), *point.shape[1:])) / self.width
 
     def evaluate(self, point: Array, rows: Rows) -> Evaluation:

@@ -64,22 +64,22 @@ def _search(problem: Likelihood) -> Solution:
         points = model.of_free(starts[..., 0])
         return _climb(rough, points, np.zeros(points.shape[1], dtype=int))
 
-    found = _ranked(runs(law.starts(plot, model.coords[:, None], model.free)), size)
+    found = _ranked(problem, runs(law.starts(plot, model.coords[:, None], model.free)))
     several = len(law.slots) - len(law.atoms) > 1
     for _ in range(_MOVE_ROUNDS if several and np.isfinite(found.value[0]) else 0):
         best, coords = found.value[0], model.filled(found.point[:, :1])
         moved = moved_starts(law.slots, plot, coords, np.array(law.weights(coords)), model.free)
-        found = _ranked(Solution(*joined([found, runs(moved)])), size)
+        found = _ranked(problem, Solution(*joined([found, runs(moved)])))
         if not found.value[0] < best - 1e-3 / size:
             break
-    found = _first(found, _POLISHED)
+    found = _first(found, _POLISHED if law.smooth else 2)
     members = np.zeros(len(found.value), dtype=int)
     if rough.data is not problem.data:
         # Condensing moves the log-likelihood too little to bring a far poorer fit to the front.
         near = ~(found.value > found.value[0] + 0.01 + 10 / size)
         members = members[near]
         found = _climb(problem, found.point[:, near], members)
-    return _ranked(_finished(problem, found, members), size)
+    return _ranked(problem, _finished(problem, found, members))
 
 
 def _member(problem: Likelihood, index: int) -> Likelihood:
@@ -91,14 +91,20 @@ def _first(solution: Solution, count: int = 1) -> Solution:
     return Solution(*(part[..., :count] for part in solution))
 
 
-def _ranked(runs: Solution, size: float) -> Solution:
-    """Best first, with one run for each height."""
-    converged = runs.status == Status.CONVERGED
+def _ranked(problem: Likelihood, runs: Solution) -> Solution:
+    """Best first, with one run for each maximum and one for each height of the others."""
+    size, converged = problem.data.total[0], runs.status == Status.CONVERGED
     value = np.where(np.isnan(runs.value), np.inf, runs.value)
     order = np.argsort(np.where(converged, value, value + ESCAPE / size), kind="stable")
-    repeated = np.abs(np.diff(value[order], prepend=np.nan)) < min(1e-3 / size, 1e-6)
-    repeated &= np.diff(converged[order], prepend=False) == 0
-    return Solution(*(part[..., order[~repeated]] for part in runs))
+    point, value, converged = (
+        in_order(problem.model, runs.point[:, order]),
+        value[order],
+        converged[order],
+    )
+    near = np.abs(point[:, :, None] - point[:, None]) < 0.02 * problem.units(point, order)[:, None]
+    same = np.abs(value[:, None] - value) < min(1e-3 / size, 1e-6)
+    same &= (converged[:, None] == converged) & (near.all(axis=0) | ~converged)
+    return Solution(*(part[..., order[~np.tril(same, -1).any(axis=1)]] for part in runs))
 
 
 def _climb(problem: Likelihood, point: Array, members: Array) -> Solution:
@@ -111,9 +117,18 @@ def _climb(problem: Likelihood, point: Array, members: Array) -> Solution:
     def bounds(at: Array, rows: Array) -> Box:
         return bounds_at(problem.model, problem.data.columns(members[rows]), at)
 
+    def run(start: Array, rows: Array, box: Box) -> Solution:
+        if problem.model.law.smooth or not len(problem.data.exact):
+            return minimize(problem, start, members[rows], bounds=box, max_iterations=_SEARCH_STEPS)
+        # Among kinks a Hessian is no help, and a search by values finishes the run.
+        steps = _SEARCH_STEPS // 4
+        return minimize(
+            problem, start, members[rows], bounds=box, scoring_steps=steps, max_iterations=steps
+        )
+
     rows = np.arange(len(members))
     box = bounds(point, rows)
-    solution = minimize(problem, point, members, bounds=box, max_iterations=_SEARCH_STEPS)
+    solution = run(point, rows, box)
     for again in range(_FLOOR_ROUNDS):
         point = solution.point[:, rows]
         new = bounds(point, rows)
@@ -136,10 +151,7 @@ def _climb(problem: Likelihood, point: Array, members: Array) -> Solution:
         if not redo.any():
             break
         rows, box = rows[redo], new.columns(redo)
-        run = minimize(
-            problem, point[:, redo], members[rows], bounds=box, max_iterations=_SEARCH_STEPS
-        )
-        solution.update(rows, run)
+        solution.update(rows, run(point[:, redo], rows, box))
     return solution
 
 
@@ -147,6 +159,8 @@ def _finished(problem: Likelihood, solution: Solution, members: Array) -> Soluti
     """With kinks settled, the labels in order, and no variance for a coordinate on its bound."""
     model, data = problem.model, problem.data
     rows = np.flatnonzero(np.isin(solution.status, (Status.STALLED, Status.UNFINISHED)))
+    if len(data.exact) and not model.law.smooth:
+        rows = np.flatnonzero(np.isfinite(solution.value))
     if rows.size and not model.law.smooth:
         point = solution.point[:, rows]
         box = bounds_at(model, data.columns(members[rows]), point)

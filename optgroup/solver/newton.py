@@ -116,7 +116,8 @@ def minimize(
         usable = np.isfinite(matrix).all(axis=(0, 1))
         return evaluation._replace(curvature=np.where(usable, matrix, evaluation.curvature))
 
-    for iteration in range(max_iterations + 1):
+    # The last iteration may be repeated, to judge its point by the Hessian.
+    for iteration in range(max_iterations + 2):
         units = problem.units(point, members)
         if box is None:
             inverse, least = positive_inverse(current.curvature)
@@ -140,7 +141,7 @@ def minimize(
                 idle = checked[active] - current.value < 1e-9 * np.abs(current.value)
                 stuck |= idle & (length > 1e-3)
                 checked[active] = current.value
-            done = settled | stuck | ~(current.value < np.inf) | (iteration == max_iterations)
+            done = settled | stuck | ~(current.value < np.inf) | (iteration >= max_iterations)
             finished = int(np.count_nonzero(done))
         if finished:
             if not (current.exact or hessian_known):
