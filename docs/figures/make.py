@@ -21,6 +21,10 @@ PICTURES = {
         og.fit(og.read("example:turbine_cracks"), "weibull"),
         og.compare(og.read("example:newyork_wind"), rng=0),
     ],
+    "counts": [
+        og.fit([0] * 60 + [1, 2, 2, 3, 3, 3, 4, 4, 4, 4, 5, 5, 5, 6, 6, 7, 8, 10] * 7, "0+poisson"),
+        og.optimal_grouping("0+poisson", 5, params={"weight_1": 0.3, "mean_2": 5}),
+    ],
     "curves": [
         og.fit_quantal([1, 2, 4, 8, 16, 32], 20, [1, 4, 9, 13, 18, 20], "loglogistic"),
         og.sample_size("weibull", {"shape": 1.1}, bins=3),

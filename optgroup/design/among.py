@@ -28,8 +28,8 @@ _PATH_MEMORY = 4_000_000
 _LISTED = 2000
 # Branching stops after so many parts, or nodes times nodes times cuts, and reports its gap.
 _PARTS, _WORK = 400, 2e8
-# A search of a band only improves a design, and bounds nothing.
-_PARTS_IN_BAND = 3
+# A band or a coarse grid only supplies a design to improve.
+_PARTS_IN_BAND, _PARTS_ON_GRID = 3, 30
 _BAND = np.arange(-10, 11)
 
 
@@ -63,20 +63,25 @@ class _Among:
     allowed: Candidates
 
     def among(
-        self, points: Array, layers: Array | None = None, start: Array | None = None
+        self,
+        points: Array,
+        layers: Array | None = None,
+        start: Array | None = None,
+        parts: int = _PARTS,
     ) -> DiscreteDesign:
         """The best of these points, given a good design among them if there is one."""
         landscape, steps = self.landscape, self.landscape.steps
         positions, nodes = landscape.positions(points), steps.nodes(points) if steps else None
         programme = Programme(landscape, self.region, positions, self.cuts, layers, nodes)
         found = _BranchAndBound(self.objective, landscape.identity, lowest_tie=bool(steps))
-        ceiling = found.run(programme, None if start is None else np.searchsorted(points, start))
+        path = None if start is None else np.searchsorted(points, start)
+        ceiling = found.run(programme, path, parts)
         return DiscreteDesign(points[found.path], found.record, ceiling)
 
     def near(self, places: Array, stride: int) -> DiscreteDesign:
         band = np.clip(places[:, None] + stride * _BAND, 0, self.allowed.size - 1)
         points, layers = np.unique(self.allowed.at(band), return_inverse=True)
-        return self.among(points, layers.reshape(band.shape))
+        return self.among(points, layers.reshape(band.shape), parts=_PARTS_IN_BAND)
 
     def polished(self, best: DiscreteDesign, searched: int, gain: float = 1e-13) -> DiscreteDesign:
         """After searches of ever finer bands, for a design from a grid of so many points."""
@@ -116,7 +121,12 @@ class _Among:
         grid = self.with_fixed(np.append(steps.grid(size), even))
         if size >= affordable or len(grid) <= self.cuts:
             return self.from_point_density(steps, grid)
-        best = self.polished(self.among(grid)._replace(ceiling=np.inf), _FIRST_GRID)
+        coarse = self.among(grid, parts=_PARTS_ON_GRID)
+        gain = 1e-13 if steps.discrete else 1e-10
+        best = self.polished(coarse._replace(ceiling=np.inf), _FIRST_GRID, gain)
+        if not steps.discrete and best.value > -np.inf:
+            # As for any continuous law, the bound is the one found on the grid.
+            return best._replace(ceiling=best.value + coarse.ceiling - coarse.value)
         start = best.points if best.value > -np.inf else None
         if allowed.size <= affordable:
             return self.among(allowed.at(np.arange(allowed.size)), start=start)
@@ -177,7 +187,7 @@ class _BranchAndBound:
     path: Array = field(default_factory=lambda: np.empty(0, dtype=int))
     record: float = -np.inf
 
-    def run(self, whole: Programme, start: Array | None) -> float:
+    def run(self, whole: Programme, start: Array | None, most: int) -> float:
         """Find `path` and `record`, and return an upper bound on the optimum."""
         matrix = self.full
         if start is not None:
@@ -186,7 +196,7 @@ class _BranchAndBound:
         # A band repeats its node at an end of the range.
         parts = [_Part(np.inf, whole, np.diff(whole.layers, prepend=-1) > 0, matrix)]
         work = 0.0
-        for count in range(_PARTS_IN_BAND if whole.banded else _PARTS):
+        for count in range(most):
             parts = [part for part in parts if part.ceiling >= self.record - TIE]
             if not parts or (count and work > _WORK):
                 break

@@ -52,6 +52,7 @@ class Steps(NamedTuple):
     grid: Callable[[int], Array]
     # Every cut worth making, unless they are too many to list.
     listed: Array | None
+    discrete: bool
 
 
 @dataclass(frozen=True)
@@ -219,7 +220,9 @@ def _stepped_landscape(
         scenarios=len(models),
         rank=rank,
         whitening=roots,
-        steps=Steps(terms_at, partial(spread_of_cuts, models), every_cut(models)),
+        steps=Steps(
+            terms_at, partial(spread_of_cuts, models), every_cut(models), models[0].law.discrete
+        ),
     )
 
 

@@ -38,7 +38,7 @@ class Programme:
         self.positions, self.nodes = positions, nodes or landscape.nodes(positions)
         # Each node's place in the programme that this one was narrowed from.
         self.origin = np.arange(len(positions))
-        self._landscape, self._region, self.banded = landscape, region, layers is not None
+        self._landscape, self._region, self._banded = landscape, region, layers is not None
         everywhere = np.arange(len(positions))[None]
         self.layers = (
             np.broadcast_to(everywhere, (cuts, len(positions))) if layers is None else layers
@@ -68,7 +68,7 @@ class Programme:
     def narrowed(self, alive: Array) -> tuple["Programme", Array]:
         """The programme without the nodes on which no cut is `alive`, and `alive` to match."""
         used = np.flatnonzero(alive.any(axis=0))
-        if self.banded or len(used) > 0.8 * len(self.positions):
+        if self._banded or len(used) > 0.8 * len(self.positions):
             return self, alive
         positions, nodes = self.positions[used], self.nodes.take(used)
         smaller = Programme(self._landscape, self._region, positions, len(alive), None, nodes)

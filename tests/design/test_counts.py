@@ -237,7 +237,10 @@ def test_a_share_that_never_fails_is_counted_at_the_end_of_the_study():
 
 def test_distant_components_are_each_cut_as_if_alone():
     params = {"weight_1": 0.6, "loc_1": 0, "scale_1": 1, "loc_2": 30, "scale_2": 2}
-    plan, alone = og.optimal_grouping("normal+normal", 6, params=params), og.optimal_grouping("normal", 3)
+    plan, alone = (
+        og.optimal_grouping("normal+normal", 6, params=params),
+        og.optimal_grouping("normal", 3),
+    )
     wanted = [*alone.boundaries, *30 + 2 * alone.boundaries]
     assert np.delete(plan.boundaries, 2) == pytest.approx(wanted, abs=3e-3)
     assert plan.efficiency == pytest.approx(alone.efficiency**2, rel=1e-5)
