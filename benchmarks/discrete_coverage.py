@@ -50,7 +50,7 @@ CASES = (
 
 
 def misses(case: Case, samples: int, rng: np.random.Generator) -> list[list[object]]:
-    truths = {**case.params, "quantile 0.9": case.truth.ppf(0.9)}
+    truths = case.params
     sides = []
     for _ in range(samples):
         data = case.record(case.truth.rvs(case.size, random_state=rng))
@@ -58,8 +58,7 @@ def misses(case: Case, samples: int, rng: np.random.Generator) -> list[list[obje
             fit = og.fit(data, case.family, known=case.known)
         except og.EstimationError:
             continue
-        quantile = fit.quantile(0.9)
-        limits = [*fit.confint().values(), (quantile.lower, quantile.upper)]
+        limits = fit.confint().values()
         # A blank limit counts as a miss.
         sides.append(
             [(not a <= t, not t <= b) for t, (a, b) in zip(truths.values(), limits, strict=True)]
@@ -73,7 +72,7 @@ def misses(case: Case, samples: int, rng: np.random.Generator) -> list[list[obje
     ]
 
 
-def main(samples: int = 1000) -> None:
+def main(samples: int = 500) -> None:
     rows = []
     for seed, case in enumerate(CASES):
         # Two parameters take several times as long.

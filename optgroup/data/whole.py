@@ -31,9 +31,10 @@ def on_whole_numbers(data: Grouped) -> Grouped: ...
 def on_whole_numbers(data: Intervals) -> Intervals: ...
 def on_whole_numbers(data: Grouped | Intervals) -> Grouped | Intervals:
     """The same classes, with every edge halfway between the whole numbers that it divides."""
-    window = data.truncated and _window(*data.truncated)
+    ends = data.truncated and _window(*data.truncated)
     if isinstance(data, Intervals):
-        return _rows(data, window)
+        return _rows(data, ends)
+    window = ends and (float(ends[0]), float(ends[1]))
     if data._closed == "centres":
         raise InputError.of(
             "the table gives single values that are not consecutive whole numbers, so they were "

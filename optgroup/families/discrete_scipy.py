@@ -11,7 +11,7 @@ from scipy import special
 from optgroup.arrays import Array
 from optgroup.errors import InputError
 from optgroup.families.discrete_law import DiscreteLaw
-from optgroup.families.law import Free, ProbabilityPlot
+from optgroup.families.law import Free, Law, ProbabilityPlot
 from optgroup.families.numerical import search_starts
 from optgroup.families.ranges import Range
 
@@ -24,10 +24,13 @@ class ScipyDiscrete(DiscreteLaw):
 
     domain = (-np.inf, np.inf)
 
-    def __init__(self, distribution: Any, name: str, shapes: list[Range]) -> None:
+    def __init__(
+        self, distribution: Any, name: str, shapes: list[Range], find: Callable[[Any], Law]
+    ) -> None:
+        """`find` gives the law of a distribution, so that an unpickled one is the same object."""
         from scipy import stats
 
-        self.distribution, self.name = distribution, name
+        self.distribution, self.name, self._find = distribution, name, find
         if (np.asarray(getattr(distribution, "xk", 0)) % 1).any():
             raise InputError(
                 "this discrete distribution has values that are not whole numbers; rescale them, "
@@ -43,9 +46,7 @@ class ScipyDiscrete(DiscreteLaw):
         self._has_tails = type(distribution)._cdf is not stats.rv_discrete._cdf
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from optgroup.families.from_scipy import classic_law
-
-        return classic_law, (self.distribution,)
+        return self._find, (self.distribution,)
 
     def _call(self, method: Callable[..., Array], k: Array, coords: Array) -> Array:
         with warnings.catch_warnings(action="ignore"):

@@ -97,7 +97,7 @@ def _new_law(distribution: Any) -> Law:
     name = distribution.name if distribution.name not in (None, "Distribution") else "discrete"
     # Under a built-in family's name, its other parameters would be expected.
     name = f"scipy:{name}" if built_in(name) else name
-    return ScipyDiscrete(distribution, name, _shape_ranges(distribution))
+    return ScipyDiscrete(distribution, name, _shape_ranges(distribution), classic_law)
 
 
 class ClassicLaw(NumericalLaw):
