@@ -44,7 +44,7 @@ from optgroup.estimation.estimators import (
 from optgroup.estimation.group import group
 from optgroup.estimation.irregular import end_orders
 from optgroup.estimation.likelihood import log_likelihood
-from optgroup.estimation.mixture_estimate import MixtureEstimate, mixture_failure
+from optgroup.estimation.mixture_estimate import MixtureEstimate, mixture_failure, refuse_too_few
 from optgroup.estimation.observations import (
     NO_COUNTS,
     Observations,
@@ -376,6 +376,8 @@ def fit(
     estimator = estimator_for(
         method, model, observations, cumulative, expected=expected, sheppard=sheppard
     )
+    if model.law.mixed and batch is None:
+        refuse_too_few(model, observations)
     coords, found, covariance, loglik = _in_blocks(estimator, model, observations)
     single = batch is None
     if single and not found[0]:

@@ -8,10 +8,12 @@ import numpy as np
 from optgroup import differences
 from optgroup.arrays import Array
 from optgroup.errors import EstimationError, InputError
+from optgroup.estimation.irregular import regularity_notes
 from optgroup.estimation.likelihood import Likelihood
 from optgroup.estimation.mixture_bounds import (
     bounds_at,
     exchangeable,
+    has_floor,
     mixture_law,
     places,
     relabelled,
@@ -54,7 +56,9 @@ class MixtureEstimate(DistributionEstimate):
 
     def interval(self, targets: Targets, request: Request) -> Inference:
         method = self.choose(request.method)
+        notes = regularity_notes(self.model, self.data, self.coords, method) if self.is_mle else ()
         found = Estimate.interval(self, targets, request._replace(method=method))
+        found = found._replace(notes=notes + found.notes)
         if self.batch or not (self.is_mle and self.model.free):
             return found
         lazy = isinstance(self.data, LazyObservations)
@@ -222,6 +226,19 @@ class MixtureEstimate(DistributionEstimate):
 
 def _within(limits: Limits, box: Box, targets: Targets) -> Limits:
     return limits if targets.function else Limits(box.clip(limits.lower), box.clip(limits.upper))
+
+
+def refuse_too_few(model: Model, data: Observations) -> None:
+    """With so few different values, only the floors would settle the components."""
+    if not has_floor(mixture_law(model).slots) or data.is_table or data.length > 10_000:
+        return
+    count, rank = np.unique(data.occupied()[:2], axis=1).shape[1], len(model.free)
+    if count <= rank:
+        raise InputError.of(
+            f"{count} different values are too few to estimate the {rank} parameters of "
+            f"{model.law.name}",
+            "fit fewer components, or hold some parameters known",
+        )
 
 
 def mixture_failure(model: Model, data: Observations, last: Array) -> EstimationError | None:

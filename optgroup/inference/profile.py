@@ -17,11 +17,14 @@ from optgroup.solver import Evaluation, Problem, Rows, Status, minimize
 from optgroup.solver.bounds import Box
 from optgroup.solver.kinks import settle_on_kink
 from optgroup.solver.matrices import positive_inverse, times
+from optgroup.solver.newton import MAX_ITERATIONS
 
 # Takes the targets' numbers, values for them and starts, and gives the best points that have them.
 Held = Callable[[Array, Array, Array], Array]
 
 _MAX_STEPS = 60
+# Within bounds the likelihood is a mixture's, along whose ridges a run would drift for long.
+_BOUNDED_STEPS = 50
 _AHEAD = np.geomspace(1e-4, 1, 9)
 
 
@@ -59,7 +62,8 @@ class Profile:
             self.problem, self.targets, which, aim, stiffness, negligible, np.zeros(len(aim), int)
         )
         box = self.bounds and self.bounds.columns(pulled.members)
-        solution = minimize(pulled, start, scoring_steps=4, bounds=box)
+        steps = MAX_ITERATIONS if box is None else _BOUNDED_STEPS
+        solution = minimize(pulled, start, scoring_steps=4, bounds=box, max_iterations=steps)
         unsettled = np.flatnonzero(solution.status > Status.FLAT)
         if unsettled.size and (self.by_value or not box):
             # The gradient does not vanish on a kink, nor at the edge of what is possible.

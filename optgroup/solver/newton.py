@@ -24,7 +24,7 @@ Trace = Callable[[Array, Array, Array], object]
 # The squared length of the remaining step, in standard deviations of one observation's estimate.
 _TOLERANCE = 1e-16
 _NOISY_TOLERANCE = 1e-10
-_MAX_ITERATIONS = 300
+MAX_ITERATIONS = 300
 _PATIENCE = 10
 
 
@@ -79,7 +79,7 @@ def minimize(
     bounds: tuple[Array, Array] | None = None,
     trace: Trace | None = None,
     hessian: Callable[[Array, Rows], Array] | None = None,
-    max_iterations: int = _MAX_ITERATIONS,
+    max_iterations: int = MAX_ITERATIONS,
 ) -> Solution:
     """Minimize from each column of `start`. Convergence is judged by the gradient at the answer.
 

@@ -156,3 +156,8 @@ def test_a_batch_gives_each_table_its_own_fit():
 def test_components_that_coincide_give_no_estimate():
     with pytest.raises(og.EstimationError, match="fewer components"):
         og.fit(np.repeat([1, 2, 3, 4], [10, 30, 30, 10]), "poisson+poisson")
+
+
+def test_too_few_values_are_refused():
+    with pytest.raises(og.InputError, match="3 different values"):
+        og.fit([1.0, 2.0, 3.0] * 4, "normal+normal")
