@@ -64,7 +64,7 @@ def row(family, draws, rng):
     return family, len(gaps), sum(s > 1e-8 for s in shortfalls), sum(g > 1e-9 for g in gaps)
 
 
-def table(draws=40, seed=0):
+def table(draws=20, seed=0):
     rng = np.random.default_rng(seed)
     rows = [row(family, draws, rng) for family in FAMILIES]
     return tabulate(rows, ("Family", "Plans", "Beaten", "With a gap"), "github")

@@ -22,7 +22,7 @@ PICTURES = {
         og.compare(og.read("example:newyork_wind"), rng=0),
     ],
     "counts": [
-        og.fit([0] * 60 + [1, 2, 2, 3, 3, 3, 4, 4, 4, 4, 5, 5, 5, 6, 6, 7, 8, 10] * 7, "0+poisson"),
+        og.fit(og.read("example:red_mites"), "negative_binomial"),
         og.optimal_grouping("0+poisson", 5, params={"weight_1": 0.3, "mean_2": 5}),
     ],
     "curves": [

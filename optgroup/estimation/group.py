@@ -161,7 +161,7 @@ def group(
         same_width = equal_width_boundaries(least, most, count)
     for name, rival in (("probability", same_share), ("width", same_width)):
         if len(rival) < len(boundaries):
-            notes += (f"The values allow only {len(rival) + 1} intervals of nearly equal {name}.",)
+            notes += (f"For equal {name}, the values allow only {len(rival) + 1} of the {count}.",)
     return GroupedSample(
         counts=read_only(tally(choice.values, boundaries)),
         edges=read_only(edges),
