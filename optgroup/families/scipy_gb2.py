@@ -1,5 +1,8 @@
 """The generalized beta of the second kind as a SciPy distribution, which SciPy does not have."""
 
+# SciPy has subclasses name their shapes, where its stubs have *args.
+# mypy: disable-error-code="override"
+
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +18,7 @@ def _standard(method: Callable[[Any, Array], Array], a: Array, p: Array, q: Arra
     return method(BuiltIn.instances["gb2"], np.log(np.broadcast_arrays(a, 1.0, p, q)))
 
 
-class GB2(stats.rv_continuous):  # type: ignore[misc]
+class GB2(stats.rv_continuous):
     """The shapes are a, p and q, and b is the scale."""
 
     def _logpdf(self, x: Array, a: Array, p: Array, q: Array) -> Array:
