@@ -23,10 +23,6 @@ class Categorical(NumericalLaw):
     def edges(self) -> Array:
         return np.arange(len(self.shares) + 1.0)
 
-    @property
-    def model(self) -> Model:
-        return Model(self, np.empty(0), ())
-
     def support(self, coords: Array) -> tuple[Array, Array]:
         return np.zeros(coords.shape[1:]), np.full(coords.shape[1:], self.edges[-1])
 
@@ -42,3 +38,8 @@ class Categorical(NumericalLaw):
         from scipy import stats
 
         return stats.rv_histogram((self.shares, self.edges), density=False)()
+
+
+def with_shares(shares: Array) -> Model:
+    """The model whose classes between the edges 0, 1, 2, ... have these probabilities."""
+    return Model(Categorical(shares), np.empty(0), ())

@@ -13,7 +13,7 @@ from optgroup.errors import EstimationError, InputError
 from optgroup.estimation.estimators import fit_or_raise
 from optgroup.estimation.observations import Observations, possible_range
 from optgroup.families import FamilyLike, Model, Names, Params, fitting_model, planning_model
-from optgroup.families.categorical import Categorical
+from optgroup.families.categorical import with_shares
 from optgroup.families.cells import between
 from optgroup.families.family import identify
 from optgroup.families.model import rows_of
@@ -130,7 +130,7 @@ class CategoryContrast(Contrast):
     matched: categories.Matched
 
     def is_truth(self, member: Model) -> bool:
-        return bool(np.allclose(self.matched.values, self.matched.law.shares, 1e-12, 0))
+        return bool(np.allclose(self.matched.values, self.matched.shares, 1e-12, 0))
 
 
 def contrast_of(
@@ -149,8 +149,8 @@ def contrast_of(
             estimate=bool(estimate),
         )
         found = categories.matched_shares(against, family)
-        null = found.law.model
-        return CategoryContrast(null, Categorical(found.values).model, null, False, found)
+        null = with_shares(found.shares)
+        return CategoryContrast(null, with_shares(found.values), null, False, found)
     if isinstance(against, categories.Categories):
         raise InputError("the alternative is Categories, so the hypothesis must be Categories too")
     law, frozen = identify(family)

@@ -36,6 +36,7 @@ Candidate = tuple[FamilyLike, Model]
 _ON_REQUEST = ("uniform", "triangular", "chi", "student_t")
 # Among the families, this word stands for every built-in law of counts.
 _DISCRETE = "discrete"
+_OF_COUNTS = tuple(law.name for law in discrete.LAWS)
 
 
 def candidates_of(families: Families, known: Mapping[str, Params] | None) -> dict[str, Candidate]:
@@ -46,7 +47,7 @@ def candidates_of(families: Families, known: Mapping[str, Params] | None) -> dic
             f"known must map each family to its values, as {{'chi': {{'df': 3}}}}, not {known!r}"
         )
     named, shortcut = _by_name(BUILT_IN if families is None else families)
-    implied = [law.name for law in discrete.LAWS if shortcut and law.name not in named]
+    implied = [name for name in _OF_COUNTS if shortcut and name not in named]
     named = {name: name for name in implied} | named
     values: dict[str, Params] = {}
     for key, fixed in (known or {}).items():

@@ -15,7 +15,7 @@ from optgroup.errors import InputError
 from optgroup.estimation.estimators import MaximumLikelihood
 from optgroup.estimation.likelihood import DIVERGENCES
 from optgroup.estimation.observations import NO_COUNTS, Recording
-from optgroup.families.categorical import Categorical
+from optgroup.families.categorical import with_shares
 from optgroup.goodness.classes import Prepared
 from optgroup.goodness.edf import EDF_STATISTICS
 from optgroup.goodness.procedure import Procedure
@@ -77,8 +77,12 @@ class Matched(NamedTuple):
 
     names: tuple[str, ...]
     values: Array
-    law: Categorical
+    shares: Array
     notes: tuple[str, ...]
+
+    @property
+    def edges(self) -> Array:
+        return np.arange(len(self.names) + 1.0)
 
     def named(self, shares: Array) -> dict[str, float]:
         return dict(zip(self.names, shares.tolist(), strict=True))
@@ -135,9 +139,9 @@ def matched_shares(against: Any, hypothesis: Categories) -> Matched:
 
 
 def prepare(found: Matched, names: tuple[str, ...]) -> Prepared:
-    model = found.law.model
+    model = with_shares(found.shares)
     estimator = MaximumLikelihood(model)
-    procedure = Procedure(model, "mle", estimator, names, found.law.edges, Recording())
+    procedure = Procedure(model, "mle", estimator, names, found.edges, Recording())
     outcome = procedure.on_tables(found.values[:, None])
     return Prepared(procedure, outcome, model, (), found.notes, noun="categories")
 
@@ -180,7 +184,7 @@ def _match(given: ByCategory, hypothesis: Categories, what: str) -> Matched:
         empty = [name for name, keep in zip(names, kept, strict=True) if not keep]
         notes += (f"Left out, as neither expected nor seen: {_listed(empty)}.",)
     names = tuple(name for name, keep in zip(names, kept, strict=True) if keep)
-    return Matched(names, values[kept], Categorical(shares[kept]), notes)
+    return Matched(names, values[kept], shares[kept], notes)
 
 
 def _by_name(given: ByCategory, names: tuple[str, ...], what: str) -> tuple[Array, tuple[str, ...]]:

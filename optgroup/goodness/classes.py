@@ -253,14 +253,17 @@ def _mixture_boundaries(
     bins = bins if options.bins is None else as_whole(options.bins, "bins", 2, MAX_BINS)
     law, coords, atoms = model.law, fitted.coords[:, None], np.array(model.law.atoms)
     least, most = seen.window or possible_range(model)
-    steps = np.outer(atoms, [1, 1]) + np.outer(np.abs(atoms), [-1e-12, 0])
-    fixed = np.append(steps, seen.limits)
+    finite = atoms[np.isfinite(atoms)]
+    fixed = np.concatenate([np.nextafter(finite, -np.inf), finite, seen.limits])
     fixed = np.unique(fixed[(fixed > least) & (fixed < most)])
     # Quantiles on a fine grid, without those in a point mass or beyond a limit, share out the rest.
     points = seen.quantiles(law, coords, (np.arange(20 * bins)[:, None] + 0.5) / (20 * bins))[:, 0]
     points = points[~np.isin(points, atoms) & (points > seen.limits[0]) & (points < seen.limits[1])]
-    parts = np.array_split(points, max(bins - len(fixed), 1))
-    cuts = np.union1d(fixed, [part[0] for part in parts[1:] if len(part)])
+    stretches = [part for part in np.split(points, np.searchsorted(points, fixed)) if len(part)]
+    cuts, wanted = fixed, bins - 1 - len(fixed) + len(stretches)
+    for stretch in stretches:
+        parts = np.array_split(stretch, max(round(wanted * len(stretch) / len(points)), 1))
+        cuts = np.union1d(cuts, [part[0] for part in parts[1:] if len(part)])
     if seen.grid:
         cuts = np.unique(seen.allowed(cuts + np.isin(cuts, atoms) * seen.grid.width(cuts) / 4))
     return cuts[(cuts > least) & (cuts < most)]

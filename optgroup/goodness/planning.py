@@ -191,7 +191,7 @@ class CategoryPlanner(Planner):
         categories.refuse_options(bins=bins is not None, boundaries=placed)
         categories.refuse_statistics([self.statistic])
         self.notes += self.contrast.matched.notes
-        self._given = self.contrast.matched.law.edges[1:-1]
+        self._given = self.contrast.matched.edges[1:-1]
         return [("given", len(self._given) + 1)]
 
 

@@ -214,7 +214,7 @@ class Study:
         boundaries, params = np.empty(0) if test.exact else test.boundaries, test.null_model.params
         if isinstance(self.contrast, CategoryContrast):
             found = self.contrast.matched
-            boundaries, params = np.empty(0), found.named(found.law.shares)
+            boundaries, params = np.empty(0), found.named(found.shares)
         row = PowerRow(
             n=n,
             bins=None if test.exact else len(test.boundaries) + 1,

@@ -64,6 +64,7 @@ from optgroup.report import (
     shown_statistic,
 )
 
+# Pickles of earlier releases look for BatchTests and Verdict here.
 __all__ = ["BatchTests", "GoodnessOfFit", "Verdict", "goodness_of_fit"]
 
 
@@ -146,7 +147,9 @@ class GoodnessOfFit(Result):
         return shown_statistic(test.statistic, 4), test.df, shown_pvalue(test.pvalue, drawn, 3)
 
     def _classes(self) -> Table:
-        names: dict[str, Any] = {"lower": self.edges[:-1], "upper": self.edges[1:]}
+        # The class of a point mass at 0 starts a hair below it.
+        edges = np.where(self.edges == np.nextafter(0, -1), 0.0, self.edges)
+        names: dict[str, Any] = {"lower": edges[:-1], "upper": edges[1:]}
         if self.categories:
             names = {"category": self.categories}
         elif self._law.discrete:
@@ -363,7 +366,7 @@ def _category_test(
     found = categories.matched_counts(data, hypothesis)
     return replace(
         _with_chi_squares(categories.prepare(found, names), null),
-        params=found.named(found.law.shares),
+        params=found.named(found.shares),
         edges=read_only(np.empty(0)),
         categories=found.names,
         _variable=variable_of_categories(data),
