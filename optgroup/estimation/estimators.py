@@ -18,7 +18,7 @@ from optgroup.estimation.optimum import closed_form, find_optimum, on_ridge
 from optgroup.families import Model, describe
 from optgroup.families.cells import Cells, cells, outer_sum
 from optgroup.families.law import ProbabilityPlot
-from optgroup.families.traits import SeveralLimits
+from optgroup.families.traits import limit_approached
 from optgroup.solver import Rows, Status
 from optgroup.solver.matrices import positive_inverse, sandwich, times
 from optgroup.solver.newton import solve_equations
@@ -112,9 +112,7 @@ def no_estimate(model: Model, data: Observations, last: Array) -> EstimationErro
         )
     elif ((upper >= most) | (lower <= least)).all() and _is_diffuse(model, limits, last[:, 0]):
         cause = "every observation is in an open class, and a wider distribution always fits better"
-    elif isinstance(model.law, SeveralLimits) and (
-        path := model.law.approached(last[:, 0], model.free)
-    ):
+    elif path := limit_approached(model.law, last[:, 0], model.free):
         cause = f"the likelihood keeps rising as {path[0]}"
         remedy = f"fit the limit, {path[1]}, or hold a shape known"
     elif drifting := _diverging_shape(model, last[:, 0]):

@@ -1,4 +1,4 @@
-"""What only some laws can say of themselves. A caller asks with isinstance."""
+"""What only some laws can say of themselves."""
 
 from typing import Protocol, runtime_checkable
 
@@ -27,3 +27,11 @@ class SeveralLimits(Protocol):
 class Convention(Protocol):
     # For a fit's notes, where other software reads a parameter differently.
     convention: str
+
+
+def limit_approached(law: object, coords: Array, free: tuple[int, ...]) -> tuple[str, str] | None:
+    return law.approached(coords, free) if isinstance(law, SeveralLimits) else None
+
+
+def convention_notes(law: object) -> tuple[str, ...]:
+    return (law.convention,) if isinstance(law, Convention) else ()
