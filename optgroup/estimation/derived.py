@@ -33,7 +33,8 @@ def quantiles(model: Model, p: object) -> Targets:
 
 def mean(model: Model, typical: Array) -> Targets:
     """`typical` holds the coordinates of a member near those whose means will be asked for."""
-    span, means = Range("mean", *possible_range(model)), _means(model.law, typical)
+    (least, most), margin = possible_range(model), model.law.discrete / 2
+    span, means = Range("mean", least + margin, most - margin), _means(model.law, typical)
     # With one tail only, a mean that does not exist is infinite on that side.
     endless = {(True, False): np.inf, (False, True): -np.inf}.get(
         (span.lower > -np.inf, span.upper < np.inf), np.nan
@@ -126,7 +127,10 @@ def probabilities(model: Model, lower: Array, upper: Array) -> Targets:
 def _settled_by_support(model: Model, lower: Array, upper: Array) -> Array:
     """Which ranges have probability 0 or 1 under every member."""
     least, most = possible_range(model)
-    return (upper <= least) | (lower >= most) | ((lower <= least) & (upper >= most))
+    if model.law.discrete:
+        lower, upper = np.floor(lower) + 0.5, np.floor(upper) + 0.5
+    empty = (upper <= least) | (lower >= most) | (lower == upper)
+    return empty | ((lower <= least) & (upper >= most))
 
 
 def event(lower: float, upper: float) -> str:
@@ -166,8 +170,9 @@ def point_notes(
     ends = np.concatenate([lower, upper])
     ends = ends[(ends > least) & (ends < most)]
     first, last = data.window or (least, most)
-    bottom = ends.min(initial=most) if ((lower <= least) & (lower < upper)).any() else least
-    top = ends.max(initial=least) if ((upper >= most) & (lower < upper)).any() else most
+    wide = upper - lower > model.law.discrete
+    bottom = ends.min(initial=most) if ((lower <= least) & wide).any() else least
+    top = ends.max(initial=least) if ((upper >= most) & wide).any() else most
     notes = []
     for subject, point in zip(subjects, points, strict=True):
         if not least < point < most:
