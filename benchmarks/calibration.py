@@ -110,7 +110,7 @@ def trial(case, rng):
     if case.n < 100 or case.variant:
         return rejected, {}
     fit = og.fit(data, case.family, known=known, resolution=step)
-    limits = fit.confint()
+    limits = fit.confint(method="wald")
     return rejected, {k: limits[k][0] <= truth[k] <= limits[k][1] for k in fit.estimate}
 
 

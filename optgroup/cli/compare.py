@@ -54,7 +54,7 @@ def _known(context: object, option: object, texts: tuple[str, ...]) -> dict[str,
 @options.pool
 @options.truncated
 @files.reading
-@output.writing
+@output.writing_on_paper
 def command(file: str, truncated: tuple[float, float] | None, seed: int, **shared: Any) -> None:
     """Fit several families, rank them by likelihood, and test each."""
     data = files.load(file, truncated)

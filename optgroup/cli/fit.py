@@ -114,7 +114,7 @@ def _ranges(
 @options.simulations(1999)
 @options.seed
 @files.reading
-@output.writing
+@output.writing_on_paper
 def command(
     file: str,
     family: str,

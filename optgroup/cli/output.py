@@ -20,8 +20,6 @@ from optgroup.report import FORMATS, Result, Summary, Table
 from optgroup.report.formats import printable
 
 _FIGURES = (".png", ".pdf", ".svg")
-# The modules of the commands that have a probability plot.
-_ON_PAPER = ("fit", "test", "compare")
 # The kinds of a result's notes that warn, and do not merely describe.
 _WARNINGS = ("risk_set", "no_trend")
 
@@ -51,16 +49,21 @@ def _kind_of_plot(context: click.Context, option: click.Parameter, kind: str | N
     _remember(context, option, kind or "auto")
 
 
-def writing(command: Command) -> Command:
-    """Add the options that `emit` follows. The command's function does not receive them."""
-    if command.__module__.rpartition(".")[2] in _ON_PAPER:
-        command = click.option(
+def writing_on_paper(command: Command) -> Command:
+    """As `writing`, for a result that also has a probability plot."""
+    return writing(
+        click.option(
             "--plot-kind",
             type=click.Choice(KINDS, case_sensitive=False),
             callback=_kind_of_plot,
             expose_value=False,
             help="What --plot draws; probability is Weibull paper and its kin.  [default: auto]",
         )(command)
+    )
+
+
+def writing(command: Command) -> Command:
+    """Add the options that `emit` follows. The command's function does not receive them."""
     for name, purpose in (
         ("--plot", "Also draw the result, as PNG, PDF or SVG."),
         ("--output", "Write the result here, not to standard output."),

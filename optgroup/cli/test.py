@@ -50,7 +50,7 @@ _OF_FAMILIES = ("known", "estimate", "bins", "boundaries", "method", "resolution
 @options.pool
 @options.truncated
 @files.reading
-@output.writing
+@output.writing_on_paper
 def command(
     file: str,
     family: str | None,

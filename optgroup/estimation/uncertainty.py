@@ -146,8 +146,8 @@ class DistributionEstimate(Estimate[Observations]):
             found = super().interval(targets, request)
             if request.method == "auto" and found.method == "wald" and self._needs_calibration:
                 notes += (
-                    "Wald's limits can miss their level with so few data; the method calibrated "
-                    "corrects for that, but is slow for this family.",
+                    "Wald's limits can miss their level at this sample size; the method "
+                    "calibrated corrects for that, but is slow for this family.",
                 )
         if targets.function and not self.batch:
             blanks = np.isnan(found.numbers[2, :, 0]) & np.isnan(found.numbers[3, :, 0])
@@ -221,7 +221,7 @@ class DistributionEstimate(Estimate[Observations]):
         """A user's family may fail far from the estimate, where only the calibration looks."""
         try:
             found = super().interval(targets, request)
-            note = "The limits are calibrated, as Wald's can miss their level with so few data."
+            note = "The limits are calibrated, as Wald's can miss their level at this sample size."
         except (EstimationError, InputError, np.linalg.LinAlgError) as error:
             found = super().interval(targets, request._replace(method="wald"))
             note = f"The limits are Wald's, and rough, as they could not be calibrated: {error}."

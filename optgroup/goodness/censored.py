@@ -27,6 +27,8 @@ from optgroup.replicates import SimulatedNull, simulate_null
 
 DEFAULT_STATISTIC = "anderson_darling"
 _MOST_UNITS = 400
+# The level of rounded values mixed with inspections drifts upwards with the number of rows.
+_MOST_ROUNDED_VISITS = 2000
 # Exact values count as rounded if more than this share of them repeat another.
 _TIED = 0.1
 # A replicate of more values than this makes the simulation shorter in proportion, down to _FEWEST.
@@ -90,6 +92,11 @@ def censored_test(
     notes = [*data.notes, *([habit.note(advice=not rounding.given)] if habit else [])]
     if habit and (data.lower < data.upper).any():
         notes.append("Limits of censoring are taken to be rounded as the values are.")
+    if habit and data.n > _MOST_ROUNDED_VISITS and _inspected(data, model):
+        notes.append(
+            "With this many rows, rounded values beside inspections can make the test reject too "
+            "often. If it rejects, give each value as an interval too."
+        )
     notes.append(_assumption(pattern, units))
     if count < simulations:
         notes.append(f"To save time, {count} replicates were run in place of {simulations}.")

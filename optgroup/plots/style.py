@@ -112,6 +112,7 @@ def finish(ax: Axes, title: str, x: str, y: str, key: Key, *, across: bool = Fal
         ncols=ACROSS if across else 1 + (len(key) - 1) // 10,
         fontsize="small",
         handlelength=2.4,
+        borderaxespad=0.9,  # Clear of the marks of censoring along the frame.
         edgecolor="none",
         framealpha=0.85,
     )
