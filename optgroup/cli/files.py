@@ -12,7 +12,7 @@ import numpy as np
 import optgroup as og
 from optgroup.arrays import Array
 from optgroup.cli.options import Command
-from optgroup.data.grouped import amended
+from optgroup.data.grouped import amended, with_closed_side
 from optgroup.data.lazy import Chunks
 from optgroup.data.rounding import ROUNDINGS
 from optgroup.errors import is_kind
@@ -169,10 +169,11 @@ def load(
     if isinstance(data, og.Grouped):
         return amended(data, truncated=truncated)
     if isinstance(data, og.Intervals):
+        window = truncated
         if data.truncated:
             entry = np.maximum(data.truncated[0], truncated[0])
-            return replace(data, truncated=(entry, np.minimum(data.truncated[1], truncated[1])))
-        return replace(data, truncated=truncated)
+            window = (entry, np.minimum(data.truncated[1], truncated[1]))
+        return with_closed_side(replace(data, truncated=window), data._closed)
     return og.Intervals(data, data, truncated=truncated)
 
 

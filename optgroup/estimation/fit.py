@@ -57,7 +57,7 @@ from optgroup.estimation.observations import (
 from optgroup.estimation.uncertainty import DistributionEstimate
 from optgroup.estimation.whole_quantiles import whole_quantiles
 from optgroup.families import FamilyLike, Model, Names, Params, fitting_model
-from optgroup.families.traits import Convention
+from optgroup.families.traits import convention_notes
 from optgroup.inference.estimate import as_request
 from optgroup.inference.fit_result import FitResult
 from optgroup.inference.intervals import DerivedValue, Inference
@@ -395,8 +395,7 @@ def fit(
     def shaped(values: Array) -> float | Array:
         return float(values[0]) if single else read_only(values)
 
-    if isinstance(model.law, Convention):
-        notes += (model.law.convention,)
+    notes += convention_notes(model.law)
     notes += _data_cautions(observations, method, single)
     estimated = coords * blank
     state = (MixtureEstimate if model.law.mixed else DistributionEstimate)(

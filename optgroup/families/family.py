@@ -32,7 +32,7 @@ _AMBIGUOUS = {
 
 
 class Family:
-    """A parametric family of continuous distributions.
+    """A parametric family of distributions, continuous or discrete.
 
     >>> Family("Weibull").parameters
     ('shape', 'scale')
@@ -160,7 +160,7 @@ def _law_named(name: str) -> Law:
     hint = f"did you mean {close[0]!r}? Choose" if close else "choose"
     raise InputError(
         f"unknown family {name!r}; {hint} from {', '.join(NAMED)}, "
-        "or name a continuous distribution of scipy.stats"
+        "or name a distribution of scipy.stats"
     )
 
 
