@@ -169,7 +169,7 @@ def load(
     if isinstance(data, og.Grouped):
         return amended(data, truncated=truncated)
     if isinstance(data, og.Intervals):
-        window = truncated
+        window: tuple[Any, Any] = truncated
         if data.truncated:
             entry = np.maximum(data.truncated[0], truncated[0])
             window = (entry, np.minimum(data.truncated[1], truncated[1]))
