@@ -486,7 +486,9 @@ def _in_classes(prepared: Prepared) -> GoodnessOfFit:
     procedure, outcome = prepared.procedure, prepared.outcome
     observed = checked_counts(outcome.table.counts[:, 0])
     expected = float(observed.sum()) * outcome.classes.probability[:, 0]
-    residuals = np.where(observed == expected, 0.0, (observed - expected) / np.sqrt(expected))
+    # An expected count such as 18 / 6 can be off in its last digits.
+    met = np.isclose(observed, expected, rtol=1e-14, atol=0)
+    residuals = np.where(met, 0.0, (observed - expected) / np.sqrt(expected))
     return replace(
         _untested(procedure.model.at(outcome.coords[:, 0]), observed.sum().item(), "the counts"),
         method=procedure.method,

@@ -1,14 +1,17 @@
 """Fits of the discrete families to counts in every form."""
 
 import io
+import json
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from scipy import optimize, stats
 
 import optgroup as og
+from optgroup.cli import commands
 
 INF = np.inf
 MITES = np.repeat(np.arange(8), [70, 38, 17, 10, 9, 3, 2, 1])
@@ -171,3 +174,16 @@ def test_scipy_laws(family):
 
 def test_scipy_negative_binomial_has_a_real_size():
     assert og.fit(MITES, "nbinom").params["n"] == pytest.approx(1.02459239)
+
+
+def test_truncating_a_file_keeps_both_ends_of_its_classes():
+    options = "fit - --family poisson --truncated 0.5,inf --interval wald --format json"
+    text = "lower,upper,count\n1,1,45\n2,3,42\n4,inf,3\n"
+    printed = CliRunner().invoke(commands, options.split(), input=text, catch_exceptions=False)
+
+    def cost(mean):
+        tail = stats.poisson.sf([0, 1, 3, INF], mean)
+        return -np.log(-np.diff(tail) / tail[0]) @ [45, 42, 3]
+
+    best = optimize.minimize_scalar(cost, bounds=(0.5, 3), method="bounded")
+    assert json.loads(printed.stdout)["params"]["mean"] == pytest.approx(best.x, rel=1e-4)

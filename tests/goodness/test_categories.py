@@ -160,3 +160,8 @@ def test_the_commands():
     assert json.loads(planned.output)["n"] == 122
     for extra in (["--family", "normal"], ["--bins", "3"]):
         assert run("test", "example:mendel_peas", "--expected", "ratio", *extra).exit_code == 2
+
+
+def test_a_count_that_is_as_expected_has_no_residual():
+    result = og.goodness_of_fit([12, 3, 3, 0, 0, 0], og.Categories([1] * 6), rng=0)
+    assert result.residuals[1:3].tolist() == [0, 0]
