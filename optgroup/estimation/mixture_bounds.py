@@ -12,18 +12,13 @@ from scipy import special
 from optgroup.arrays import Array
 from optgroup.estimation.observations import Observations
 from optgroup.families import Law, Model
-from optgroup.families.law import Free
-from optgroup.families.mixture import Mixture
-from optgroup.families.mixture_starts import Slot, set_weights
+from optgroup.families.law import Free, Slot
+from optgroup.families.mixture_starts import set_weights
 from optgroup.solver.bounds import Box
 
 # This many observations must lie within one spread of a component's median.
 NEIGHBOURS = 5
 _PROBES = special.ndtr(np.array([[-1.0], [0.0], [1.0]]))
-
-
-def mixture_law(model: Model) -> Mixture:
-    return cast(Mixture, model.law)
 
 
 def median_and_spread(law: Law, coords: Array) -> tuple[Array, Array]:
@@ -75,7 +70,7 @@ def bounds_at(model: Model, data: Observations, point: Array) -> Box:
     """Bounds on the free coordinates that state the floors for components placed as in `point`."""
     coords = model.filled(point)
     lower, upper = np.full(coords.shape, -np.inf), np.full(coords.shape, np.inf)
-    slots = mixture_law(model).slots
+    slots = model.law.slots
     for slot in slots:
         if slot.law is None:
             lower[slot.weight] = 0.0
@@ -127,7 +122,7 @@ def exchangeable(model: Model) -> list[list[int]]:
     groups: dict[tuple[object, ...], list[int]] = {}
     known = np.array(model.values, dtype=object)
     known[list(model.free)] = None
-    slots = mixture_law(model).slots
+    slots = model.law.slots
     given = [known[slot.weight] for slot in slots if slot.weight is not None]
     rest = None if None in given else 1 - sum(given)
     for j, slot in enumerate(slots):
@@ -148,7 +143,7 @@ def in_order(model: Model, point: Array) -> Array:
 
 def places(model: Model, point: Array, group: list[int]) -> Array:
     """Medians and spreads, (2, component, batch). Counts go by their means, which seldom tie."""
-    coords, slots = model.filled(point), mixture_law(model).slots
+    coords, slots = model.filled(point), model.law.slots
     law = cast(Law, slots[group[0]].law)
     each = [coords[slots[j].rows] for j in group]
     found = [law.moments(c, 2) if law.discrete else median_and_spread(law, c) for c in each]
@@ -157,7 +152,7 @@ def places(model: Model, point: Array, group: list[int]) -> Array:
 
 def relabelled(model: Model, point: Array, group: list[int], order: Array) -> Array:
     """Component `group[i]` becomes what `group[order[i]]` was; `order` has a column a point."""
-    law, old = mixture_law(model), model.filled(point)
+    law, old = model.law, model.filled(point)
     coords, weights = old.copy(), np.array(law.weights(old))
     own = np.array([old[law.slots[j].rows] for j in group])
     for j, values in zip(group, np.take_along_axis(own, order[:, None], 0), strict=True):

@@ -14,7 +14,6 @@ from optgroup.estimation.mixture_bounds import (
     bounds_at,
     exchangeable,
     has_floor,
-    mixture_law,
     places,
     relabelled,
 )
@@ -189,7 +188,7 @@ class MixtureEstimate(DistributionEstimate):
         return seeds[:, kept]
 
     def _bound_note(self, row: int) -> str:
-        law = mixture_law(self.model)
+        law = self.model.law
         name, value = law.names[row], float(law.values(self.coords)[row, 0])
         for slot in law.slots:
             if slot.weight == row:
@@ -230,7 +229,7 @@ def _within(limits: Limits, box: Box, targets: Targets) -> Limits:
 
 def refuse_too_few(model: Model, data: Observations) -> None:
     """With so few different values, only the floors would settle the components."""
-    if not has_floor(mixture_law(model).slots) or data.is_table or data.length > 10_000:
+    if not has_floor(model.law.slots) or data.is_table or data.length > 10_000:
         return
     count, rank = np.unique(data.occupied()[:2], axis=1).shape[1], len(model.free)
     if count <= rank:
@@ -243,7 +242,7 @@ def refuse_too_few(model: Model, data: Observations) -> None:
 
 def mixture_failure(model: Model, data: Observations, last: Array) -> EstimationError | None:
     """Why the search ended at `last` with no estimate, where the cause lies in the mixing."""
-    law = mixture_law(model)
+    law = model.law
     parts = [part for part in law.components(last) if part.law]
     if len(parts) < 2 or not np.isfinite(last).all() or law.at_limit(last).any():
         return None

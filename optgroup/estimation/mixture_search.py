@@ -11,7 +11,7 @@ import numpy as np
 
 from optgroup.arrays import Array
 from optgroup.estimation.likelihood import Likelihood
-from optgroup.estimation.mixture_bounds import bounds_at, in_order, mixture_law
+from optgroup.estimation.mixture_bounds import bounds_at, in_order
 from optgroup.estimation.observations import LazyObservations, Observations, joined, of_sample
 from optgroup.families import Model
 from optgroup.families.mixture_starts import moved_starts
@@ -56,7 +56,7 @@ def peaks(problem: Likelihood) -> Solution:
 
 
 def _search(problem: Likelihood) -> Solution:
-    model, law = problem.model, mixture_law(problem.model)
+    model, law = problem.model, problem.model.law
     rough = replace(problem, data=_condensed(problem.data))
     plot, size = rough.data.plot(), float(problem.data.total[0])
 

@@ -88,6 +88,20 @@ class Component(NamedTuple):
     atom: float | None = None
 
 
+class Slot(NamedTuple):
+    """A mixture's component, with the row of its weight (None for the rest) and its own rows."""
+
+    law: "Law | None"
+    atom: float | None
+    weight: int | None
+    rows: slice
+
+    def own(self, free: Free) -> Free:
+        """Its free rows, as its own law counts them."""
+        first, stop = self.rows.start, self.rows.stop
+        return tuple(row - first for row in free if first <= row < stop)
+
+
 class SampleStatistics(Protocol):
     """Statistics of a sample that is too large to hold; each may cost passes over the data."""
 
@@ -250,6 +264,15 @@ class Law(ABC):
     def fault(self, coords: Array) -> str | None:
         """Why these values give no member, where the law can tell."""
         return None
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        """Where each of the `components` lies among the coordinates."""
+        return ()
+
+    def weights(self, coords: Array) -> list[Array]:
+        """The weights of the `components`."""
+        return []
 
     def components(self, coords: Array) -> tuple[Component, ...]:
         """The parts of a mixture, with weights that add up to 1; none for any other law."""

@@ -22,9 +22,10 @@ from optgroup.families.law import (
     Hessian,
     Law,
     ProbabilityPlot,
+    Slot,
     TailTerms,
 )
-from optgroup.families.mixture_starts import Slot, spread_starts
+from optgroup.families.mixture_starts import spread_starts
 from optgroup.families.ranges import Range
 
 # A log density below this has derivatives that may overflow, and counts for nothing in a sum.

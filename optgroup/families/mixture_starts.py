@@ -1,13 +1,12 @@
 """Starting points for a mixture: each component is fitted to its own stretch of the data's CDF."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array
-from optgroup.families.law import Free, Law, ProbabilityPlot
+from optgroup.families.law import Free, Law, ProbabilityPlot, Slot
 
 _WITHIN = np.array([0.08, 0.25, 0.5, 0.75, 0.92])[:, None]
 _STARTS_PER_FAMILY = 16
@@ -17,20 +16,6 @@ _NARROW = np.array(
     + [(a, a + 0.2) for a in np.linspace(0, 0.8, 7)]
     + [(0.0, 0.01), (0.99, 1.0), (0.0, 1.0)]
 ).T
-
-
-class Slot(NamedTuple):
-    """A component, with the row of its weight (None for the rest) and the rows of its own."""
-
-    law: Law | None
-    atom: float | None
-    weight: int | None
-    rows: slice
-
-    def own(self, free: Free) -> Free:
-        """Its free rows, as its own law counts them."""
-        first, stop = self.rows.start, self.rows.stop
-        return tuple(row - first for row in free if first <= row < stop)
 
 
 def spread_starts(slots: Sequence[Slot], plot: ProbabilityPlot, coords: Array, free: Free) -> Array:
