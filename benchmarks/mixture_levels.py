@@ -1,7 +1,7 @@
 """Level of the default test and coverage of the default intervals, for mixtures.
 
-Run `python benchmarks/mixture_levels.py [REPLICATES]`. Cases with a point mass are quick, and get
-three times as many. A simulated null law has 199 replicates.
+Run `python benchmarks/mixture_levels.py [REPLICATES [CASE ...]]`, with cases numbered from 0. Those
+with a point mass are quick, and get three times as many. A simulated null law has 199 replicates.
 """
 
 import sys
@@ -72,10 +72,11 @@ def one(case, rng):
     return [test.pvalue <= 0.05, *covered]
 
 
-def main(replicates=100):
+def main(replicates=100, *chosen):
     print("| Family | Data | Data sets | No result | Rejected at 5% | 95% intervals cover |")
     print("|---|---|---|---|---|---|")
-    for seed, case in enumerate(CASES):
+    for seed in chosen or range(len(CASES)):
+        case = CASES[seed]
         rng, rows = np.random.default_rng(seed), []
         count = replicates * (3 if case.quick else 1)
         for _ in range(count):
