@@ -220,7 +220,8 @@ class _BranchAndBound:
 
     def lowest_plane(self, part: _Part, rounds: int) -> tuple[_Plane, Array]:
         """Frank-Wolfe steps on mixtures of designs lower the plane. Also the paths they met."""
-        programme, matrix, planes, paths = part.programme, part.matrix, [], []
+        programme, matrix, paths = part.programme, part.matrix, []
+        planes: list[_Plane] = []
         guides, fractions = self.objective.stages()[:3], np.geomspace(1e-3, 1, 40)
         for round_ in range(rounds):
             guide = guides[min(round_ // 4, len(guides) - 1)]

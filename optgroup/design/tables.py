@@ -201,7 +201,9 @@ def grouping_rows(
     for count in [count for count in served if count <= most] or served:
         best = optimal_grouping(family, count, params=params, estimate=names, criterion=criterion)
         rows.append(GroupingRow(**{f.name: getattr(best, f.name) for f in fields(GroupingRow)}))
-    notes = (f"No row for {', '.join(map(str, skipped))}: {need}.",) if skipped else ()
+    notes: tuple[str, ...] = ()
+    if skipped:
+        notes += (f"No row for {', '.join(map(str, skipped))}: {need}.",)
     if beyond := [str(count) for count in served if count > most]:
         notes += (f"No row for {', '.join(beyond)}: the distribution takes only {most} values.",)
     return GroupingRows(

@@ -181,10 +181,10 @@ class MixtureEstimate(DistributionEstimate):
             ends = minimize(problem, starts, members, bounds=box, max_iterations=60).point
             seeds = np.hstack([seeds, ends])
         heights, kept = deviances(seeds), [0]
-        for i in np.flatnonzero(heights < critical - 1e-3):
-            apart = np.abs(seeds[:, kept] - seeds[:, [i]]) / self.units()
+        for seed in np.flatnonzero(heights < critical - 1e-3):
+            apart = np.abs(seeds[:, kept] - seeds[:, [seed]]) / self.units()
             if (apart.max(axis=0) > 0.02).all():
-                kept.append(int(i))
+                kept.append(int(seed))
         return seeds[:, kept]
 
     def _bound_note(self, row: int) -> str:

@@ -79,7 +79,7 @@ def whole_quantiles(state: DistributionEstimate, p: object, request: Request) ->
 
 
 def _blank_notes(names: tuple[str, ...], limits: Array, batch: bool) -> list[str]:
-    blank = np.isnan(limits).any(axis=0)
+    blank: Array = np.isnan(limits).any(axis=0)
     if batch:
         count = np.count_nonzero(blank.any(axis=0))
         return [f"{count} of the {blank.shape[1]} tables have no interval."] if count else []

@@ -91,7 +91,7 @@ def _rough_moments(plot: ProbabilityPlot, trials: Array | None = None) -> tuple[
     """
     x, z = np.maximum(plot.x + 0.5, 0.0), special.ndtri(plot.cdf)
     if trials is None:
-        steadied, unit = 2 * np.sqrt(x), 1.0
+        steadied, unit = 2 * np.sqrt(x), np.ones(())
     else:
         unit = np.sqrt(trials)
         steadied = 2 * unit * np.arcsin(np.sqrt(np.minimum(x / (trials + 1), 1.0)))

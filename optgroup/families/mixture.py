@@ -252,8 +252,10 @@ class Mixture(Law):
 
     def quantile(self, cdf: Array, sf: Array, coords: Array) -> Array:
         """It lies between the least and the greatest of the components' own."""
-        each = [s.law.quantile(cdf, sf, coords[s.rows]) if s.law else s.atom for s in self.slots]
-        low, high = reduce(np.minimum, each), reduce(np.maximum, each)  # type: ignore[arg-type]
+        each: list[Any] = [
+            s.law.quantile(cdf, sf, coords[s.rows]) if s.law else s.atom for s in self.slots
+        ]
+        low, high = reduce(np.minimum, each), reduce(np.maximum, each)
         lower, blank = cdf < 0.5, 0 * self.weights(coords)[self.last]
         target = np.where(lower, cdf, -sf)
 

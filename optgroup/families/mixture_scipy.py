@@ -67,6 +67,7 @@ def as_scipy(law: Law, params: dict[str, Any]) -> Any:
         )
     coords = law.coordinates(np.array([params[name] for name in law.names], dtype=float))
     lower, upper = (float(end) for end in law.support(coords))
+    member: Any
     if law.discrete:
         member = _Discrete(a=np.ceil(lower), b=np.floor(upper), name=law.name)()
     else:

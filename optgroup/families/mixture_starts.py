@@ -86,9 +86,10 @@ def _place(
     if law is None or not own:
         return
     shares = lower + (upper - lower) * _WITHIN
+    values, cdf, weight = np.broadcast_arrays(*plot)
     x = np.stack(
         [
-            _quantiles(law, *(values[:, column] for values in np.broadcast_arrays(*plot)), shares)
+            _quantiles(law, values[:, column], cdf[:, column], weight[:, column], shares)
             for column in range(starts.shape[-1])
         ],
         axis=-1,

@@ -173,7 +173,8 @@ def densities_beside_atoms(
     """The fits that give a density to a value at which another has a point mass, with reasons."""
     laws = {name: candidates[name][1].law for name in fits if fits[name].resolution is None}
     laws = {name: law for name, law in laws.items() if not law.discrete}
-    values, reasons = exact_values(data), {}
+    values = exact_values(data)
+    reasons: dict[str, str] = {}
     for owner, law in laws.items():
         for atom in (atom for atom in law.atoms if atom in values):
             reason = (

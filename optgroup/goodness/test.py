@@ -1,6 +1,6 @@
 """`goodness_of_fit` and its result, with the null law that follows from the estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,7 +20,7 @@ from optgroup.arrays import (
     read_only,
 )
 from optgroup.data import Data, Intervals, as_data
-from optgroup.data.categories import variable_of_categories
+from optgroup.data.categories import ByCategory, variable_of_categories
 from optgroup.data.convert import variable_of
 from optgroup.data.counting import nudged_boundaries
 from optgroup.data.grouped import Grouped, by_row, checked_counts, is_batch, truncation_notes
@@ -192,7 +192,7 @@ class GoodnessOfFit(Result):
 
 @quiet
 def goodness_of_fit(
-    data: Data,
+    data: Data | ByCategory | Mapping[Any, float],
     family: FamilyLike,
     *,
     statistic: str | Sequence[str] = "pearson",
@@ -251,7 +251,7 @@ def goodness_of_fit(
         )
         return _category_test(data, family, names, null_options)
     model = fitting_model(family, known, estimate)
-    given, reading = as_data(data)
+    given, reading = as_data(data)  # type: ignore[arg-type]
     if is_batch(given):
         test = partial(
             goodness_of_fit,

@@ -1,6 +1,7 @@
 """Counts by category from a file: a row for each, one row across, or the labels observed."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -51,6 +52,7 @@ def read_categories(
             rows = layout.body
         share = None if expected is None else layout.named(expected, "expected")
         labels, count = _places(layout, rows, options, share)
+        roles: dict[str, Sequence[int | None]]
         roles = {"names": labels, "counts": [count], "expected values": [share]}
         used = {role: [k for k in places if k is not None] for role, places in roles.items()}
         said: list[str] = []

@@ -1,5 +1,7 @@
 """Counts by category, as bars beside the counts that were expected."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -29,7 +31,9 @@ def draw_categories(test: GoodnessOfFit, ax: Axes, variable: str) -> None:
     every = slice(None, None, -(-len(x) // _MOST_NAMED))
     names = [style.brief(name, 22) for name in test.categories[every]]
     tilted = len(names) * (max(map(len, names)) + 1) > _ACROSS
-    turn = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if tilted else {}
+    turn: dict[str, Any] = {}
+    if tilted:
+        turn = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     panel = style.panel_below(ax, "Pearson\nresidual")
     panel.set_xticks(x[every], names, fontsize="small", **style.LITERAL, **turn)
     ax.set_xlim(-0.6, len(x) - 0.4)
