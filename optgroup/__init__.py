@@ -18,6 +18,7 @@ from optgroup.goodness.test import goodness_of_fit
 from optgroup.io import count, read
 from optgroup.plots import plot
 from optgroup.regression.counts.fit import fit_counts
+from optgroup.regression.covariates.fit import fit_regression
 from optgroup.regression.least_squares.cdf import fit_cdf
 from optgroup.regression.least_squares.curve import fit_curve
 from optgroup.regression.quantal.berkson import quantal_study
@@ -45,6 +46,7 @@ __all__ = [
     "fit_counts",
     "fit_curve",
     "fit_quantal",
+    "fit_regression",
     "goodness_of_fit",
     "group",
     "grouping_table",

@@ -3,6 +3,7 @@
 MAX_BINS = 10_000
 MAX_SIMULATIONS = 100_000_000
 MAX_SCENARIOS = 100
+MAX_COEFFICIENTS = 500
 # Characters in a formula, and levels of its nesting.
 MAX_FORMULA = 500
 MAX_FORMULA_DEPTH = 20

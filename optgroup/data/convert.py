@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optgroup.arrays import Array, as_array, as_floats, is_frame
+from optgroup.arrays import Array, as_array, as_floats, is_frame, refuse
 from optgroup.data.grouped import Grouped, amended, checked_counts, with_closed_side
 from optgroup.data.intervals import Intervals, as_table
 from optgroup.data.label_syntax import Span
@@ -23,6 +23,7 @@ from optgroup.data.series import (
     libraries,
     looks_counted,
     missing_notes,
+    only_column,
     present,
     refuse_empty,
     refuse_unfinished,
@@ -293,7 +294,7 @@ def _of_frame(frame: Any, names: list[Any]) -> Found:
     )
 
 
-def _of_ends(lower: Array, upper: Array, counts: Any) -> Classes:
+def _open_ended(lower: Array, upper: Array, counts: Any) -> Intervals:
     weights = np.ones(len(lower), int) if counts is None else _as_counts(counts)
     blank = np.isnan(lower) & np.isnan(upper)
     notes = missing_notes(weights[blank].sum())
@@ -302,9 +303,14 @@ def _of_ends(lower: Array, upper: Array, counts: Any) -> Classes:
         notes += ("A missing lower or upper end is taken as an open end.",)
     lower = np.where(np.isnan(lower), -np.inf, lower)
     upper = np.where(np.isnan(upper), np.inf, upper)
-    rows = Intervals(lower, upper, weights, notes=notes)
+    return Intervals(lower, upper, weights, notes=notes)
+
+
+def _of_ends(lower: Array, upper: Array, counts: Any) -> Classes:
+    rows = _open_ended(lower, upper, counts)
     if counts is None:
         return rows
+    lower, upper, weights, notes = rows.lower, rows.upper, rows.counts, rows.notes
     order = np.argsort(lower)
     gaps = lower[order][1:] - upper[order][:-1]
     if not gaps.any():
@@ -434,6 +440,44 @@ def as_data(data: Data) -> tuple[Sample | Grouped | Intervals, Notes]:
     values, missing = present(data, "the sample")
     refuse_empty(len(values), missing)
     return values, missing_notes(missing)
+
+
+def as_rows(data: Any) -> Grouped | Intervals:
+    """The data with every row in its place, so that covariates can be matched to them."""
+    if isinstance(data, Grouped | Intervals):
+        return data
+    missing = "remove that row from both the data and the covariates"
+    if is_frame(data) and len(names := column_names(data)) > 1:
+        named = {str(name).strip().lower(): data[name] for name in names}
+        counts = next((named[key] for key in _COUNTS if key in named), None)
+        if not {"lower", "upper"} <= named.keys() or len(names) > 2 + (counts is not None):
+            raise InputError(
+                f"the data frame has the columns {', '.join(map(str, names))}; pass one column of "
+                "values, or the columns lower, upper and count, and the covariates apart"
+            )
+        lower, upper = (as_floats(named[key], key) for key in ("lower", "upper"))
+        refuse(np.isnan(lower) & np.isnan(upper), lower, "lower", missing)
+        return _open_ended(lower, upper, counts)
+    column = only_column(data, "the data")
+    if _holds_intervals(column):
+        spans = _listed(column)
+        ends = np.array([(np.nan,) * 2 if s is None else (s.left, s.right) for s in spans], float)
+        refuse(np.isnan(ends[:, 0]), ends[:, 0], "the sample", missing)
+        return with_closed_side(Intervals(*ends.T), spans[0].closed)
+    counted = is_numpy_histogram(column) or is_uhi(column) or tabulated(column) is not None
+    if counted or is_censored(column) or as_chunks(column):
+        raise InputError(
+            "data of this kind do not keep the order of their rows, so covariates cannot be "
+            "matched to them; give the values, og.Intervals(lower, upper), or a batch of tables"
+        )
+    values = np.atleast_1d(as_floats(column, "the sample"))
+    if values.ndim > 1:
+        raise InputError(
+            f"the sample must be one-dimensional, not of shape {values.shape}; for tables of "
+            "counts, give og.Grouped(counts, edges)"
+        )
+    refuse(~np.isfinite(values), values, "the sample", missing)
+    return Intervals(values, values)
 
 
 def variable_of(data: Any) -> str:

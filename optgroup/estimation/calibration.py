@@ -1,7 +1,7 @@
 """What calibrated intervals need from a distribution fit, for each way of observing it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -9,12 +9,12 @@ from scipy import special
 from optgroup.arrays import Array
 from optgroup.estimation.likelihood import Likelihood, class_terms
 from optgroup.estimation.observations import Observations, possible_range
-from optgroup.families import Model
+from optgroup.families import Law, Model
 from optgroup.families.law import LinearForm
 from optgroup.inference.calibrated import ProfilePoints
 from optgroup.solver.matrices import positive_inverse, times
 
-_SHIFT = 1e-3
+SHIFT = 1e-3
 
 
 def informative_count(model: Model, data: Observations) -> float:
@@ -46,30 +46,43 @@ def nearby_data(model: Model, data: Observations, coords: Array) -> tuple[Observ
     which needs no model of the censoring (Severini, 1999).
     """
     rank, batch, law = len(model.free), coords.shape[1], model.law
-    signs = np.hstack([np.eye(rank), -np.eye(rank)])
+    signs = both_ways(rank)
     members = np.tile(np.arange(batch), 2 * rank)
     copies = data.columns(members)
     if is_order_statistics(model, data):
         fitted, moved = coords[:, members], coords[:, members]
-        steps = _SHIFT * model.of_free(law.units(fitted))
+        steps = SHIFT * model.of_free(law.units(fitted))
         moved[list(model.free)] += np.repeat(signs, batch, axis=1) * steps
 
-        def shifted(x: Array) -> Array:
-            cdf, sf = law.tails(x, fitted)
-            return np.where((cdf > 0) & (sf > 0), law.quantile(cdf, sf, moved), x)
-
+        shifted = partial(carried, law, fitted, moved)
         points = shifted(copies.points) if len(copies.points) else copies.points
         nearby = replace(copies, exact=shifted(copies.exact), points=points)
     else:
         scores, counts = Likelihood(model, data).scores(coords)
         if data.is_table:
             counts = data.total * class_terms(law, data.points, coords, (), data.window).probability
-        scores = np.where(counts > 0, scores, 0.0)
-        tilts = np.einsum("ik,irb->rkb", signs, scores / np.abs(scores).max(axis=1, keepdims=True))
-        tilted = (counts[:, None] * (1 + tilts / 2)).reshape(len(counts), -1)
-        weights, rest = np.split(tilted, [len(data.exact)])
+        weights, rest = np.split(tilted_counts(counts, scores), [len(data.exact)])
         nearby = replace(copies, weights=weights, counts=rest)
     return nearby, signs[..., None] * nearby.total.reshape(-1, batch)
+
+
+def both_ways(rank: int) -> Array:
+    """A column for a step up each coordinate, and then one for a step down each."""
+    return np.hstack([np.eye(rank), -np.eye(rank)])
+
+
+def carried(law: Law, fitted: Array, moved: Array, x: Array) -> Array:
+    """The points that have, under `moved`, the tails that x has under `fitted`."""
+    cdf, sf = law.tails(x, fitted)
+    return np.where((cdf > 0) & (sf > 0), law.quantile(cdf, sf, moved), x)
+
+
+def tilted_counts(counts: Array, scores: Array) -> Array:
+    """Counts (rows, batch) reweighted `both_ways` by scores (coordinates, rows, batch)."""
+    scores = np.where(counts > 0, scores, 0.0)
+    scores = scores / np.abs(scores).max(axis=1, keepdims=True)
+    tilts = np.einsum("ik,irb->rkb", both_ways(len(scores)), scores)
+    return (counts[:, None] * (1 + tilts / 2)).reshape(len(counts), -1)
 
 
 # Rays from the estimate, points on each, and the fall in log-likelihood at which a ray ends.

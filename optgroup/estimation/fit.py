@@ -46,6 +46,7 @@ from optgroup.estimation.irregular import end_orders
 from optgroup.estimation.likelihood import log_likelihood
 from optgroup.estimation.mixture_estimate import MixtureEstimate, mixture_failure, refuse_too_few
 from optgroup.estimation.observations import (
+    FRACTIONAL_COUNTS,
     NO_COUNTS,
     Observations,
     Recording,
@@ -522,10 +523,7 @@ def _data_cautions(data: Observations, method: str, single: bool) -> tuple[str, 
                 "the shape that the family assumes there."
             )
         if np.count_nonzero(counts != np.rint(counts)) or np.count_nonzero(data.weights % 1):
-            notes.append(
-                "The counts are not whole numbers. Standard errors hold only if their total is "
-                "the number of independent observations."
-            )
+            notes.append(FRACTIONAL_COUNTS)
     if method == "midpoint":
         notes.append(
             "An open class is taken to be as wide as its neighbour. "

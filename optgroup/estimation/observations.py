@@ -210,6 +210,10 @@ def possible_range(model: Model) -> Window:
 
 
 NO_COUNTS = "every count is 0; the table needs at least one observation"
+FRACTIONAL_COUNTS = (
+    "The counts are not whole numbers. Standard errors hold only if their total is the number of "
+    "independent observations."
+)
 _SAME = 16 * np.finfo(float).eps
 
 
@@ -328,7 +332,8 @@ def _of_table(table: Grouped, model: Model) -> Observations:
     )
 
 
-def _of_intervals(data: Intervals, model: Model) -> Observations:
+def visible_rows(data: Intervals, model: Model) -> tuple[Array, Array, Array, Array]:
+    """The ends of each row and of its window, within the support. An impossible row is refused."""
     support = possible_range(model)
     least, most = np.broadcast_arrays(*(np.clip(e, *support) for e in data.truncated or support))
     if not data.counts.any():
@@ -338,6 +343,12 @@ def _of_intervals(data: Intervals, model: Model) -> Observations:
     _refuse_outside(np.where(exact, data.lower, np.nan), model, "lower")
     lower, upper = np.clip(data.lower, least, most), np.clip(data.upper, least, most)
     _refuse_impossible(data.lower, data.upper, wide & (lower == upper), model)
+    return lower, upper, least, most
+
+
+def _of_intervals(data: Intervals, model: Model) -> Observations:
+    lower, upper, least, most = visible_rows(data, model)
+    exact, wide = ((data.counts > 0) & rows for rows in (lower == upper, lower < upper))
     # Rows are merged only if their windows agree too.
     windows = np.array([least, most]).reshape(2, -1)
     varied = bool((windows != windows[:, :1]).any())
@@ -357,7 +368,7 @@ def _of_intervals(data: Intervals, model: Model) -> Observations:
         classes.points,
         counts[:, None],
         classes.ends,
-        hull if varied or hull != support else None,
+        hull if varied or hull != possible_range(model) else None,
         row_windows,
     )
 

@@ -35,7 +35,7 @@ Statistic = Callable[[Observations], Array]
 _JACKKNIFE_PARTS = 400
 # With fewer informative observations, Wald's 95% limits miss more than 3.5% on one side
 # (benchmarks/interval_coverage.py).
-_ENOUGH_FOR_WALD = 500
+ENOUGH_FOR_WALD = 500
 
 
 def resampled(
@@ -83,7 +83,10 @@ def _thinned(
 
 
 def whole_counts(data: Observations) -> Array:
-    counts = data.bounds()[2][:, 0]
+    return resamplable(data.bounds()[2][:, 0])
+
+
+def resamplable(counts: Array) -> Array:
     fractional = np.abs(counts - np.rint(counts)) > 1e-9
     if fractional.any():
         raise InputError(
@@ -98,6 +101,19 @@ def whole_counts(data: Observations) -> Array:
 def _recounted(data: Observations, counts: Array) -> Observations:
     weights, rest = np.split(np.ascontiguousarray(counts, dtype=float), [len(data.exact)])
     return replace(data, weights=weights, counts=rest)
+
+
+def calibrated_or_wald(
+    interval: Callable[[Targets, Request], Inference], targets: Targets, request: Request
+) -> Inference:
+    """A user's family may fail far from the estimate, where only the calibration looks."""
+    try:
+        found = interval(targets, request)
+        note = "The limits are calibrated, as Wald's can miss their level at this sample size."
+    except (EstimationError, InputError, np.linalg.LinAlgError) as error:
+        found = interval(targets, request._replace(method="wald"))
+        note = f"The limits are Wald's, and rough, as they could not be calibrated: {error}."
+    return found._replace(notes=(note, *found.notes))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -141,7 +157,7 @@ class DistributionEstimate(Estimate[Observations]):
         if self.is_mle and not (profiled and self._exact_limits(targets, request.level)):
             notes = regularity_notes(self.model, self.data, self.coords, request.method)
         if request.method == "auto" and self.choose("auto") == "calibrated":
-            found = self._calibrated_or_wald(targets, request)
+            found = calibrated_or_wald(super().interval, targets, request)
         else:
             found = super().interval(targets, request)
             if request.method == "auto" and found.method == "wald" and self._needs_calibration:
@@ -217,16 +233,6 @@ class DistributionEstimate(Estimate[Observations]):
     def _whole_counts(self) -> Array:
         return whole_counts(self.data)
 
-    def _calibrated_or_wald(self, targets: Targets, request: Request) -> Inference:
-        """A user's family may fail far from the estimate, where only the calibration looks."""
-        try:
-            found = super().interval(targets, request)
-            note = "The limits are calibrated, as Wald's can miss their level at this sample size."
-        except (EstimationError, InputError, np.linalg.LinAlgError) as error:
-            found = super().interval(targets, request._replace(method="wald"))
-            note = f"The limits are Wald's, and rough, as they could not be calibrated: {error}."
-        return found._replace(notes=(note, *found.notes))
-
     @cached_property
     def _needs_calibration(self) -> bool:
         """Counts that are not whole may be shares, whose total is no sample size."""
@@ -235,10 +241,10 @@ class DistributionEstimate(Estimate[Observations]):
             return False
         if not (self.is_mle and self.has_errors) or moving_ends(model, self.coords).any():
             return False
-        many = data.weights.sum() >= _ENOUGH_FOR_WALD and not model.law.discrete
+        many = data.weights.sum() >= ENOUGH_FOR_WALD and not model.law.discrete
         if many or (data.occupied()[2] % 1).any():
             return False
-        return informative_count(model, data) < _ENOUGH_FOR_WALD
+        return informative_count(model, data) < ENOUGH_FOR_WALD
 
     @property
     def _kinked_in_memory(self) -> bool:

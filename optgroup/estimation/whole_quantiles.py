@@ -4,12 +4,14 @@ The p quantile is at most k just when P(X <= k) >= p, and that probability is sm
 the quantile is the least k at which a limit of the probability reaches p, by any method.
 """
 
+from typing import Protocol
+
 import numpy as np
 
 from optgroup.arrays import Array, as_generator
 from optgroup.estimation import derived
 from optgroup.estimation.observations import possible_range
-from optgroup.estimation.uncertainty import DistributionEstimate
+from optgroup.families import Model
 from optgroup.families.ranges import Range
 from optgroup.inference.estimate import Request
 from optgroup.inference.intervals import Inference, Targets, critical_value
@@ -19,7 +21,24 @@ _MOST_ROUNDS = 60
 _FINEST = 1e-3
 
 
-def whole_quantiles(state: DistributionEstimate, p: object, request: Request) -> Inference:
+class Member(Protocol):
+    """An estimated member of a family. Targets are functions of its free coordinates, `point`."""
+
+    @property
+    def model(self) -> Model: ...
+    @property
+    def point(self) -> Array: ...
+    @property
+    def coords(self) -> Array: ...
+    @property
+    def batch(self) -> bool: ...
+    @property
+    def is_mle(self) -> bool: ...
+    def errors(self, targets: Targets) -> Array: ...
+    def interval(self, targets: Targets, request: Request) -> Inference: ...
+
+
+def whole_quantiles(state: Member, p: object, request: Request) -> Inference:
     """The standard errors are those of the quantile before it is rounded up to a whole number."""
     model, names = state.model, derived.quantiles(state.model, p).names
     shares = np.atleast_1d(np.asarray(p, float)).ravel()[:, None]
@@ -90,7 +109,7 @@ def _blank_notes(names: tuple[str, ...], limits: Array, batch: bool) -> list[str
     ]
 
 
-def _heights(state: DistributionEstimate, steps: Array) -> Targets:
+def _heights(state: Member, steps: Array) -> Targets:
     """The log cumulative hazard at each k of `steps`, which has a column for each data set.
 
     On that scale, unlike the logit, a standard error does not outgrow the value far up the tail.

@@ -14,6 +14,7 @@ from optgroup.families.law import (
     DensityTerms,
     Free,
     Law,
+    Link,
     ProbabilityPlot,
     TailTerms,
     repeated,
@@ -28,6 +29,7 @@ Second = Mapping[tuple[int, int], Array]
 
 _TRIALS = Range("n", 0.0, held=True, whole=True)
 _CHANCE = Range("p", 0.0, 1.0)
+_LOG_MEAN = Link(0, "log mean", True)
 # A share of extra variance that no sample could show, and that rounding errors can.
 _NO_EXTRA_VARIANCE = 1e-7
 # A shape of e^150 gives the limiting law to every digit, and its fourth power does not overflow.
@@ -134,6 +136,9 @@ class Poisson(_Named):
     def units(self, coords: Array) -> Array:
         return np.exp(-np.maximum(coords, 0.0) / 2)
 
+    def link(self, free: Free) -> Link:
+        return _LOG_MEAN
+
     def information(self, coords: Array) -> Array:
         return np.exp(coords)[None]
 
@@ -182,6 +187,9 @@ class Geometric(_Named):
 
     def information(self, coords: Array) -> Array:
         return special.expit(-coords)[None]
+
+    def link(self, free: Free) -> Link:
+        return _LOG_MEAN._replace(sign=-1)
 
     def moments(self, coords: Array, count: int) -> Array:
         return _negative_binomial_moments(np.exp(-coords[0]), 1.0)[:count]
@@ -271,6 +279,9 @@ class NegativeBinomial(_Named):
 
     def sets_mean(self, row: int) -> bool:
         return row == 0
+
+    def link(self, free: Free) -> Link:
+        return _LOG_MEAN._replace(spread=1, spread_name="size")
 
     def units(self, coords: Array) -> Array:
         relative = np.minimum(np.sqrt(np.exp(-coords).sum(axis=0)), 1.0)

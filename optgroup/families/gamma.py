@@ -11,6 +11,7 @@ from optgroup.families.law import (
     BuiltIn,
     DensityTerms,
     Free,
+    Link,
     ProbabilityPlot,
     TailTerms,
     column_dot,
@@ -126,6 +127,10 @@ class PowerGamma(BuiltIn):
         a, power = self._shape(coords), self.power
         full = np.array([[a * a * _trigamma(a), power * a], [power * a, power**2 * a]])
         return full[-len(coords) :, -len(coords) :]
+
+    def link(self, free: Free) -> Link:
+        link = Link(len(self.ranges) - 1, "log scale", True)
+        return link if self.fixed_shape else link._replace(spread=0, spread_name=self.names[0])
 
     def standard(self, coords: Array) -> Array:
         return np.append(coords[:-1], 0.0)

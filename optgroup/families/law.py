@@ -78,6 +78,23 @@ class LinearForm(NamedTuple):
     shift: float
 
 
+class Link(NamedTuple):
+    """The rows of the coordinates that a regression makes linear in covariates.
+
+    `sign` times row `location` is the location of x, or if `logarithmic` the log of its scale or
+    mean. `spread_sign` times row `spread` is the log of what `spread_name` says. Where that is
+    "sigma", it is the scale of the errors on x or log x.
+    """
+
+    location: int
+    location_name: str
+    logarithmic: bool
+    sign: int = 1
+    spread: int | None = None
+    spread_name: str = "sigma"
+    spread_sign: int = 1
+
+
 class Component(NamedTuple):
     """One part of a mixture. A point mass has no law, and lies at `atom`."""
 
@@ -277,6 +294,23 @@ class Law(ABC):
     def components(self, coords: Array) -> tuple[Component, ...]:
         """The parts of a mixture, with weights that add up to 1; none for any other law."""
         return ()
+
+    def link(self, free: Free) -> Link | None:
+        """How covariates move the law when these rows are estimated, if they can."""
+        location, scale = self.location_row, self.scale_row
+        if location in free:
+            return Link(location, "location", False, spread=scale)
+        if scale is None:
+            return None
+        shapes = [row for row in free if row != scale]
+        link = Link(scale, "log scale", True)
+        if shapes and (self.ranges[shapes[0]].lower, self.ranges[shapes[0]].upper) == (0, np.inf):
+            return link._replace(spread=shapes[0], spread_name=self.names[shapes[0]])
+        return link
+
+    def softened(self, width: float) -> "Law":
+        """The law with any kink of its log density rounded off over this share of its scale."""
+        return self
 
     def freeing(self, free: Free) -> str:
         """How a user can move an end of the support that these free rows leave fixed, if at all."""

@@ -1,8 +1,8 @@
 """The standard laws of z = (x - loc) / scale, and the families that place one on x or on log x."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -13,7 +13,9 @@ from optgroup.families.law import (
     DensityTerms,
     Free,
     Hessian,
+    Law,
     LinearForm,
+    Link,
     ProbabilityPlot,
     SampleStatistics,
     StandardLaw,
@@ -50,6 +52,11 @@ def _cauchy_density(z: Array) -> tuple[Array, Array, Array]:
 
 def _laplace_log_cdf(z: Array) -> Array:
     return np.where(z < 0, z - _LOG_TWO, np.log1p(-np.exp(-np.abs(z)) / 2))
+
+
+def _soft_laplace_density(width: float, z: Array) -> tuple[Array, Array, Array]:
+    root = np.hypot(z, width)
+    return -root - _LOG_TWO, -z / root, -(width**2) / root**3
 
 
 def _gumbel_tails(z: Array) -> tuple[Array, Array]:
@@ -204,6 +211,16 @@ class LocationScale(BuiltIn):
             power=self.power,
             shift=self.shift,
         )
+
+    def link(self, free: Free) -> Link:
+        name = "log scale" if self.logarithmic else "location"
+        return Link(self.centre, name, self.logarithmic, spread=self.spread, spread_sign=self.sign)
+
+    def softened(self, width: float) -> Law:
+        if self.smooth:
+            return self
+        density = partial(_soft_laplace_density, width)
+        return replace(self, base=replace(self.base, log_density=density, kinked=False))
 
     @property
     def normal_on_axis(self) -> bool:

@@ -68,6 +68,16 @@ class Targets:
         return np.array([r.slope(v) for r, v in zip(self.ranges, values, strict=True)])
 
 
+@dataclass(frozen=True, eq=False)
+class AnalyticTargets(Targets):
+    """Targets with a formula for the gradient."""
+
+    derivative: Callable[[Array, Array], Array] = field(kw_only=True)
+
+    def gradient(self, point: Array, which: Array, units: Array) -> Array:
+        return self.derivative(point, which)
+
+
 class Limits(NamedTuple):
     """In the targets' coordinates, a row for each target and a column for each data set."""
 

@@ -33,7 +33,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The public fields, ready for JSON: infinities are "inf" and "-inf", and NaN is None."""
-        return {"format": _JSON_FORMAT, **_plain(self)}
+        return {"format": _JSON_FORMAT, **plain(self)}
 
     def to_frame(self) -> "pd.DataFrame":
         """The main table, which is also the one that CSV holds."""
@@ -49,7 +49,7 @@ class Result:
         return self.render("html")
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A value in JSON's own types."""
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -59,9 +59,9 @@ def _plain(value: Any) -> Any:
         return value
     if dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value)]
-        return {name: _plain(getattr(value, name)) for name in names if not name.startswith("_")}
+        return {name: plain(getattr(value, name)) for name in names if not name.startswith("_")}
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, Iterable):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return str(value)

@@ -13,7 +13,7 @@ Each known value is a linear condition on (a, b), which leaves (a, b) = origin +
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ from optgroup.families.cells import cells, outer_sum
 from optgroup.families.law import ProbabilityPlot, StandardLaw, weighted_line
 from optgroup.families.location_scale import LOGISTIC
 from optgroup.families.ranges import Range
-from optgroup.inference.intervals import Targets
+from optgroup.inference.intervals import AnalyticTargets, Targets
 from optgroup.solver import Rows
 from optgroup.solver.matrices import sandwich
 
@@ -196,16 +196,6 @@ _DOSE, _END, _SPREAD, _HEIGHT, _SLOPE = range(5)
 
 
 @dataclass(frozen=True, eq=False)
-class _AnalyticTargets(Targets):
-    """Targets with a formula for the gradient, as differences fail near a slope of 0."""
-
-    derivative: Callable[[Array, Array], Array] = field(kw_only=True)
-
-    def gradient(self, point: Array, which: Array, units: Array) -> Array:
-        return self.derivative(point, which)
-
-
-@dataclass(frozen=True, eq=False)
 class Line(DoseCurve):
     """`law` is a location-scale family, or the uniform one for a straight line."""
 
@@ -365,7 +355,7 @@ class Line(DoseCurve):
             by_b = np.choose(kind, [rate * u, rate * u, -c / b, c, 1 / self.spread])
             return np.array([on_a * by_a + on_b * by_b for on_a, on_b in self.span.T])
 
-        return _AnalyticTargets(ranges, value, derivative=derivative)
+        return AnalyticTargets(ranges, value, derivative=derivative)
 
     def frozen(self, params: dict[str, Any], falling: Array) -> Any:
         reflected = self.law.reflected_scipy

@@ -1,0 +1,1 @@
+"""A family whose location and spread are linear in covariates."""
