@@ -104,7 +104,10 @@ def main():
             except og.EstimationError:
                 continue
         cells = ["" if np.isnan(v) else f"{100 * v:.1f}" for v in np.mean(rows, axis=0)]
-        print(f"| {family} | {words} | {n} | {samples - len(rows)} | {' | '.join(cells)} |", flush=True)
+        print(
+            f"| {family} | {words} | {n} | {samples - len(rows)} | {' | '.join(cells)} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

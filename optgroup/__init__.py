@@ -19,6 +19,7 @@ from optgroup.io import count, read
 from optgroup.plots import plot
 from optgroup.regression.counts.fit import fit_counts
 from optgroup.regression.covariates.fit import fit_regression
+from optgroup.regression.groups.compare import compare_groups
 from optgroup.regression.least_squares.cdf import fit_cdf
 from optgroup.regression.least_squares.curve import fit_curve
 from optgroup.regression.quantal.berkson import quantal_study
@@ -38,6 +39,7 @@ __all__ = [
     "Parameter",
     "Quantile",
     "compare",
+    "compare_groups",
     "count",
     "empirical_cdf",
     "fisher_information",

@@ -4,7 +4,19 @@ from collections.abc import Sequence
 
 import click
 
-from optgroup.cli import bins, cdf, compare, empirical, fit, power, quantal, table, test
+from optgroup.cli import (
+    bins,
+    cdf,
+    compare,
+    empirical,
+    fit,
+    groups,
+    power,
+    quantal,
+    regress,
+    table,
+    test,
+)
 from optgroup.errors import EstimationError, InputError
 from optgroup.report.formats import printable
 
@@ -16,6 +28,8 @@ from optgroup.report.formats import printable
         fit.command,
         test.command,
         compare.command,
+        regress.command,
+        groups.command,
         power.command,
         quantal.command,
         cdf.command,

@@ -16,11 +16,13 @@ from optgroup.data.grouped import amended, with_closed_side
 from optgroup.data.lazy import Chunks
 from optgroup.data.rounding import ROUNDINGS
 from optgroup.errors import is_kind
+from optgroup.io import reader
 from optgroup.io.categories import CategoryTable, read_categories
 from optgroup.io.columns import read_columns
 from optgroup.io.counting import FileSample
+from optgroup.io.covariates import read_covariates
 from optgroup.io.options import Options
-from optgroup.io.reader import has_exact_values, read_file
+from optgroup.io.reader import Reading, has_exact_values, read_file
 
 _GIVEN, _NOTES, _OWN_NOTES = "optgroup.reading", "optgroup.read", "optgroup.assumed"
 _VARIABLE = "optgroup.variable"
@@ -113,9 +115,13 @@ def reading(command: Command, options: Mapping[str, dict[str, Any]] = _OPTIONS) 
     return command
 
 
-def reading_columns(roles: Collection[str]) -> Callable[[Command], Command]:
+def reading_ungrouped(command: Command) -> Command:
+    return reading(command, {name: each for name, each in _OPTIONS.items() if name != "--group"})
+
+
+def reading_columns(roles: Collection[str], grouped: bool = False) -> Callable[[Command], Command]:
     """As `reading`, for a command that calls `load_columns`."""
-    kept = (*_OF_ANY_FILE, *["--group"] * ("group" in roles))
+    kept = (*_OF_ANY_FILE, *["--group"] * (grouped or "group" in roles))
     options = {name: _OPTIONS[name] for name in _OPTIONS if name in kept}
     options["--count"] = {"metavar": "NAME", "help": "The column of how many each row stands for."}
     options["--column"] = {
@@ -133,6 +139,12 @@ def given() -> dict[str, Any]:
 def rounding(data: object) -> str:
     """The direction of rounding that the reader has not applied to these data already."""
     return Options(**given()).direction if has_exact_values(data) else "nearest"
+
+
+def in_classes(data: "Array | og.Grouped | og.Intervals") -> "Array | og.Grouped | og.Intervals":
+    """With `rounding` applied, for a call that does not take it."""
+    way = rounding(data)
+    return data if way == "nearest" else reader.in_classes(Reading(data, ""), way)
 
 
 def notes() -> list[str]:
@@ -160,7 +172,35 @@ def load(
     file: str, truncated: tuple[float, float] | None = None
 ) -> "Array | og.Grouped | og.Intervals":
     """Read a file, and attach the window outside which nothing could be seen."""
-    found = read_file(file, Options(**given()))
+    return _loaded(read_file(file, Options(**given())), truncated)
+
+
+def load_with_covariates(
+    file: str, choose: Callable[[list[str]], list[str]], truncated: tuple[float, float] | None
+) -> "tuple[Array | og.Grouped | og.Intervals, dict[str, Array]]":
+    """As `load`, with the columns that `choose` picks from the headings."""
+    options = replace(Options(**given()), group=None)
+    found, columns = read_covariates(file, options, choose)
+    return _loaded(found, truncated), columns
+
+
+def load_each(
+    sources: Mapping[str, tuple[str, str | None]], truncated: tuple[float, float] | None
+) -> "dict[str, Array | og.Grouped | og.Intervals]":
+    """By name, the data of each file, or of one column in it."""
+    data, said = {}, []
+    for name, (file, column) in sources.items():
+        options = Options(**given())
+        found = read_file(file, replace(options, column=column or options.column))
+        data[name] = _loaded(found, truncated)
+        said += notes()
+    _remember(list(dict.fromkeys(said)), variable() if column is None else "")
+    return data
+
+
+def _loaded(
+    found: Reading, truncated: tuple[float, float] | None
+) -> "Array | og.Grouped | og.Intervals":
     _remember([found.line, *found.notes], found.variable)
     data = found.data
     click.get_current_context().meta[_OWN_NOTES] = getattr(data, "notes", ())
@@ -196,11 +236,11 @@ def load_sample(file: str, truncated: tuple[float, float] | None = None) -> Any:
     return Chunks(sample)
 
 
-def load_with(reader: Callable[[str, Options, list[str]], _Found], file: str) -> _Found:
+def load_with(read: Callable[[str, Options, list[str]], _Found], file: str) -> _Found:
     """What a reader makes of a file. It is given the options, and a list for its notes."""
     said: list[str] = []
     _remember(said)
-    return reader(file, Options(**given()), said)
+    return read(file, Options(**given()), said)
 
 
 def load_categories(file: str, expected: str | None) -> CategoryTable:

@@ -8,7 +8,7 @@ import click
 import optgroup as og
 from optgroup.cli import files, options, output
 from optgroup.estimation.fit import Fit
-from optgroup.inference.intervals import COLUMNS, INTERVAL_METHODS, DerivedValue, ParameterIntervals
+from optgroup.inference.intervals import COLUMNS, DerivedValue, ParameterIntervals
 from optgroup.report import Summary, Table
 
 
@@ -81,16 +81,10 @@ def _ranges(
 @options.information("observed")
 @options.resolution("none")
 @options.truncated
-@click.option(
-    "--interval",
-    type=click.Choice(["auto", *INTERVAL_METHODS], case_sensitive=False),
-    help="The method of the confidence intervals.  [default: auto]",
-)
+@options.interval
 @options.confidence
-@click.option(
-    "--quantile", callback=options.numbers, metavar="P,...", help="Estimate these quantiles."
-)
-@click.option("--mean", is_flag=True, help="Estimate the mean.")
+@options.quantile
+@options.mean
 @click.option(
     "--mean-between",
     callback=_ranges,
@@ -99,18 +93,8 @@ def _ranges(
     help="Estimate the mean of the values in this range, as in 200000,inf. May be repeated.",
 )
 @click.option("--gini", is_flag=True, help="Estimate the Gini coefficient.")
-@click.option(
-    "--above",
-    callback=options.numbers,
-    metavar="X,...",
-    help="Estimate the probability above each X.",
-)
-@click.option(
-    "--below",
-    callback=options.numbers,
-    metavar="X,...",
-    help="Estimate the probability up to each X.",
-)
+@options.above
+@options.below
 @options.simulations(1999)
 @options.seed
 @files.reading

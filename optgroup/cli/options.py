@@ -7,6 +7,7 @@ from typing import Literal, TypeVar
 import click
 from click.core import ParameterSource
 
+from optgroup.inference.intervals import INTERVAL_METHODS
 from optgroup.io.categories import fraction
 from optgroup.limits import MAX_BINS
 
@@ -240,3 +241,24 @@ pool = click.option(
 )
 confidence = click.option("--level", default=0.95, show_default=True, help="The confidence level.")
 seed = click.option("--seed", default=0, show_default=True, help="Seed of a simulation.")
+interval = click.option(
+    "--interval",
+    type=click.Choice(["auto", *INTERVAL_METHODS], case_sensitive=False),
+    help="The method of the confidence intervals.  [default: auto]",
+)
+quantile = click.option(
+    "--quantile", callback=numbers, metavar="P,...", help="Estimate these quantiles."
+)
+mean = click.option("--mean", is_flag=True, help="Estimate the mean.")
+above = click.option(
+    "--above",
+    callback=numbers,
+    metavar="X,...",
+    help="Estimate the probability above each X.",
+)
+below = click.option(
+    "--below",
+    callback=numbers,
+    metavar="X,...",
+    help="Estimate the probability up to each X.",
+)

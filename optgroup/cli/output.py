@@ -5,6 +5,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -21,7 +22,7 @@ from optgroup.report.formats import printable
 
 _FIGURES = (".png", ".pdf", ".svg")
 # The kinds of a result's notes that warn, and do not merely describe.
-_WARNINGS = ("risk_set", "no_trend")
+_WARNINGS = ("risk_set", "no_trend", "not_parallel")
 
 
 def _remember(context: click.Context, option: click.Parameter, value: Any) -> None:
@@ -182,8 +183,8 @@ def refuse_plot_of_batch(data: object) -> None:
 def _refuse_overwriting(paths: list[Path]) -> None:
     if len({path.resolve() for path in paths}) < len(paths):
         raise click.UsageError("--output and --plot name the same file; give each its own")
-    source = click.get_current_context().params.get("file")
-    for path in paths if source else ():
+    given = click.get_current_context().params.get("file") or ()
+    for path, source in product(paths, [given] if isinstance(given, str) else given):
         with suppress(OSError, ValueError):
             read = os.fstat(sys.stdin.fileno()) if source == "-" else Path(str(source)).stat()
             if path.is_file() and os.path.samestat(read, path.stat()):

@@ -1,5 +1,9 @@
 """`optgroup quantal`."""
 
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 import click
 import numpy as np
 
@@ -7,8 +11,9 @@ import optgroup as og
 from optgroup.cli import files, options, output
 from optgroup.inference.intervals import COLUMNS, DerivedValue
 from optgroup.io.assay import ROLES, read_assay
+from optgroup.regression.quantal.doses import DOSE_METHODS
 from optgroup.regression.quantal.estimate import METHODS
-from optgroup.regression.quantal.fit import DOSE_METHODS
+from optgroup.regression.quantal.groups import QuantalGroups
 from optgroup.report import Summary, Table
 
 
@@ -18,6 +23,48 @@ def _summary(plain: Summary, doses: DerivedValue) -> Summary:
     tables = [parameters, Table(("effective dose", *COLUMNS), table.rows), *others]
     rows = [*((*row, None, None) for row in parameters.rows), *table.rows]
     return output.with_intervals(plain, [doses], tables, Table(table.columns, rows))
+
+
+def _emit_groups(
+    fit: QuantalGroups,
+    shares: list[float],
+    reference: str | None,
+    interval: str | None,
+    how: dict[str, Any],
+) -> None:
+    """With each group's own effective doses, and the potencies where the lines give any."""
+    method, summary = interval or "auto", fit._summary()
+    doses = {k: own.effective_dose(shares, method=method, **how) for k, own in fit.groups.items()}
+    rows = [(name, *row) for name, part in doses.items() for row in part._rows()]
+    main = Table(("group", "quantity", *COLUMNS), rows)
+    tables = [*summary.tables, replace(main, title="Effective doses on each group's own curve")]
+    summary = output.with_intervals(summary, list(doses.values()), tables, main, list(doses))
+    keys = {"effective_dose": {"p": shares, "groups": output.nested(doses)}}
+    if fit.parallel and (reference or fit.parallel._lines.logarithmic):
+        potency = fit.potency(None, reference, method=interval or "fieller", **how)
+        title = f"Relative potency, by {potency._titles[potency.method]}"
+        summary = replace(
+            summary,
+            tables=[*tables, Table(("groups", *COLUMNS), potency._rows(), title)],
+            notes=[*summary.notes, *potency.notes],
+            main=Table(main.columns, [*rows, *((n, "potency", *r) for n, *r in potency._rows())]),
+        )
+        keys |= output.nested({"potency": potency})
+    elif fit.parallel:
+        note = "Potencies need lines in the log of the dose, as with --family lognormal."
+        summary = replace(summary, notes=[*summary.notes, note])
+    output.emit(fit, summary, keys)
+
+
+def _rate(context: click.Context, option: click.Parameter, text: str) -> str | float:
+    if text.strip().isalpha():
+        return text
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise click.BadParameter(
+            f"write auto, estimate or a share such as 0.05, not {text!r}"
+        ) from None
 
 
 @click.command(
@@ -61,7 +108,21 @@ def _summary(plain: Summary, doses: DerivedValue) -> Summary:
 @options.confidence
 @options.simulations(1999)
 @options.seed
-@files.reading_columns(ROLES)
+@click.option(
+    "--natural-rate",
+    default="auto",
+    show_default=True,
+    callback=_rate,
+    metavar="auto|estimate|SHARE",
+    help="The chance of a response with no dose; auto estimates it if the controls need that.",
+)
+@click.option("--heterogeneity", is_flag=True, help="Widen the limits by Finney's factor.")
+@click.option(
+    "--reference",
+    metavar="NAME",
+    help="With --group, the standard for potencies.  [default: the first in sorted order]",
+)
+@files.reading_columns(ROLES, grouped=True)
 @output.writing
 def command(
     file: str,
@@ -75,6 +136,9 @@ def command(
     level: float,
     simulations: int,
     seed: int,
+    natural_rate: str | float,
+    heterogeneity: bool,
+    reference: str | None,
 ) -> None:
     """Fit a dose-response curve, with effective doses such as the LD50."""
     if interval != "bootstrap":
@@ -88,7 +152,8 @@ def command(
             interval=interval,
             level=options.given("level"),
         )
-    fit = og.fit_quantal(
+    fitting = partial(
+        og.fit_quantal,
         np.column_stack([columns["dose"], columns["dose2"]]) if joint else columns["dose"],
         columns["tested"],
         columns["responded"],
@@ -97,14 +162,20 @@ def command(
         known=known,
         estimate=estimate,
         information=information,
+        natural_rate=natural_rate,
+        heterogeneity=heterogeneity,
     )
+    shares = effective_dose or [0.5, 0.9]
+    how: dict[str, Any] = {"level": level, "simulations": simulations, "rng": seed}
+    if "group" in columns:
+        _emit_groups(fitting(groups=columns["group"]), shares, reference, interval, how)
+        return
+    options.refuse_unused("without --group", reference=reference)
+    fit = fitting()
     if joint:
         output.emit(fit)
         return
-    shares = effective_dose or [0.5, 0.9]
-    doses = fit.effective_dose(
-        shares, level=level, method=interval or "auto", simulations=simulations, rng=seed
-    )
+    doses = fit.effective_dose(shares, method=interval or "auto", **how)
     keys = output.nested({"effective_dose": doses})
     keys["effective_dose"] = {"p": shares, **keys["effective_dose"]}
     output.emit(fit, _summary(fit._summary(), doses), keys)

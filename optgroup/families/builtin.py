@@ -162,3 +162,9 @@ _BY_ALIAS = {alias: name for name, aliases in _ALIASES.items() for alias in alia
 def built_in(key: str) -> Law | None:
     """The built-in family with this lower-case name or alias, if there is one."""
     return NAMED.get(_BY_ALIAS.get(key, key))
+
+
+def on_the_line(base: StandardLaw | None) -> Law:
+    """The family that places this standard law on x; the normal one for None."""
+    forms = ((law, law.linear_form) for law in _LAWS if law.names == ("loc", "scale"))
+    return next(law for law, form in forms if form and form.base is (base or location_scale.NORMAL))

@@ -78,6 +78,21 @@ class AnalyticTargets(Targets):
         return self.derivative(point, which)
 
 
+def combined(weights: Array, point: Array) -> Array:
+    """`weights` has the coordinates on its last axis, and `point` on its first."""
+    return sum(weights[..., k] * values for k, values in enumerate(point))
+
+
+def linear_targets(ranges: Sequence[Range], matrix: Array, offsets: Array = 0.0) -> Targets:
+    """`matrix` has a row of weights for each target."""
+    offsets = np.broadcast_to(offsets, len(ranges))
+    return AnalyticTargets(
+        ranges,
+        lambda point, which: offsets[which] + combined(matrix[which], point),
+        derivative=lambda point, which: np.moveaxis(matrix[which], -1, 0) + 0 * point,
+    )
+
+
 class Limits(NamedTuple):
     """In the targets' coordinates, a row for each target and a column for each data set."""
 

@@ -31,7 +31,7 @@ from optgroup.io.cells import (
     not_a_number,
     number,
 )
-from optgroup.io.columns import as_grid, count_column, read_line, unused
+from optgroup.io.columns import as_grid, count_column, read_line, typed, unused
 from optgroup.io.formats import content
 from optgroup.io.layout import Layout, find_layout
 from optgroup.io.options import Options
@@ -42,22 +42,32 @@ ROLES = ("dose", "tested", "responded", "dose2")
 
 
 def read_assay(source: Source, options: Options, notes: list[str]) -> dict[str, Array]:
-    """The columns in `ROLES`, the last only if there is one. What was read is added to `notes`."""
+    """The columns in `ROLES`, the last only if there is one, and any "group".
+
+    What was read is added to `notes`.
+    """
     with content(source, options) as grid:
         layout = _layout(as_grid(grid, options, ROLES[:3]))
         select_rows(layout, options)
         rows = layout.all_rows()
         totals = [rows.pop()] if len(rows) > 1 and headings.is_total(rows[-1].at(0)) else []
         sheet, count = Sheet(layout, rows), count_column(layout, options)
+        group = None if options.group is None else layout.named(options.group, "group")
+        if group is not None:
+            sheet.set_aside(group)
         if options.column is None:
             roles = inferred_roles(sheet, count)
         else:
             roles = stated_roles(sheet, options.column, count)
         reading = _Reading(sheet, roles, stated=options.column is not None)
-        columns = reading.columns(totals)
+        if group in roles.places:
+            raise InputError(f"column {layout.title(group)} is given two roles; give it one")
+        columns = reading.columns(totals, None if group is None else _labels(sheet, group))
         pooled = _pooling(sheet, reading.roles, asked=options.column is not None)
         others = unused(layout, rows, roles.places)
-        notes += [read_line(source, layout, len(rows), _described(layout, roles), others)]
+        used = _described(layout, roles)
+        used += "" if group is None else f", group from column {layout.title(group)}"
+        notes += [read_line(source, layout, len(rows), used, others)]
         notes += [*layout.closing_notes(), *reading.notes, *pooled]
         return columns
 
@@ -76,6 +86,17 @@ def _layout(grid: Grid) -> Layout:
     for cells, place, cell in hidden:
         cells[place] = cell
     return layout
+
+
+def _labels(sheet: Sheet, place: int) -> Array:
+    """Controls with no group are those of all."""
+    labels = []
+    for row in sheet.rows:
+        if not row.at(place) and not any(map(words.is_control, row.cells)):
+            title = sheet.layout.title(place)
+            raise InputError(f"line {row.line} has no group in column {title}; fill it in")
+        labels.append(str(row.at(place)) or "control")
+    return np.array(labels)
 
 
 def _described(layout: Layout, roles: AssayRoles) -> str:
@@ -100,10 +121,13 @@ def _pooling(sheet: Sheet, roles: AssayRoles, asked: bool) -> list[str]:
         cells = sheet.cells(groups[0])
         cause = f"the column {layout.title(groups[0])} ({shown_values(cells)}) may be groups"
         pick = f"fit one with {sheet.first_group(groups)}"
+        if len(groups) == 1 and not sheet.aside:
+            pick = f"compare them with --group {typed(layout, groups[0])}, {pick}"
         if any("" in sheet.cells(place) and sheet.rows[0].at(place) for place in groups):
             pick = "name the group on every row and then pick one with --where"
         raise InputError(f"{cause}; {pick}, or pool them with {sheet.options(roles)}")
-    groups += [k for k in layout.selected if k not in roles.places and len(sheet.values(k)) > 1]
+    chosen = [k for k in layout.selected if k not in (*roles.places, *sheet.aside)]
+    groups += [k for k in chosen if len(sheet.values(k)) > 1]
     return [
         f"The groups of {layout.title(k)} ({shown_values(sheet.cells(k))}) were pooled."
         for k in groups
@@ -125,7 +149,7 @@ class _Reading:
             counts=[*cells, *(cell for place in counts for cell in sheet.cells(place))],
         )
 
-    def columns(self, totals: list[Row]) -> dict[str, Array]:
+    def columns(self, totals: list[Row], labels: Array | None) -> dict[str, Array]:
         roles, sheet = self.roles, self.sheet
         if roles.count is not None and (roles.tested or sheet.has_ratios(roles.outcome)):
             raise InputError(
@@ -146,7 +170,10 @@ class _Reading:
         if roles.spared:
             self.notes.append(f"The response is the opposite of {self.title}.")
         if roles.count is None:
-            return doses | {"tested": tested, "responded": responded}
+            groups = {} if labels is None else {"group": labels}
+            return doses | groups | {"tested": tested, "responded": responded}
+        if labels is not None:
+            names, doses["group"] = np.unique(labels, return_inverse=True)
         # Rows of one outcome are no binomial samples, so the tests of fit need their sums.
         kept = tested > 0
         levels, at = np.unique(
@@ -154,7 +181,10 @@ class _Reading:
         )
         sums = [np.bincount(at.ravel(), counts[kept]) for counts in (tested, responded)]
         self.notes.append("The counts were added up for each dose.")
-        return dict(zip([*doses, "tested", "responded"], [*levels.T, *sums], strict=True))
+        columns = dict(zip([*doses, "tested", "responded"], [*levels.T, *sums], strict=True))
+        return (
+            columns if labels is None else columns | {"group": names[columns["group"].astype(int)]}
+        )
 
     def _number(self, row: Row, cell: str, role: str) -> float:
         if is_missing(cell):

@@ -225,6 +225,12 @@ class Sheet:
         self.layout, self.rows = layout, rows
         self.names = layout.names + [""] * (layout.width - len(layout.names))
         self.kinds = kinds(self.names)
+        self.aside: tuple[int, ...] = ()
+
+    def set_aside(self, place: int) -> None:
+        """Keep the column of groups from any other role."""
+        self.aside, self.kinds[place] = (place,), ""
+        self.layout.selected += (place,)
 
     def cells(self, place: int) -> list[str]:
         return [row.at(place) for row in self.rows]

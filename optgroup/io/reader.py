@@ -95,7 +95,7 @@ def read(
     )
     reading = read_file(path, options)
     if options.direction != "nearest" and has_exact_values(reading.data):
-        return _in_classes(reading, options.direction)
+        return in_classes(reading, options.direction)
     if reading.missing or reading.notes:
         warnings.warn(" ".join([reading.line, *reading.notes]), DataWarning, stacklevel=2)
     return reading.data
@@ -109,7 +109,7 @@ def has_exact_values(data: object) -> bool:
 
 
 @quiet
-def _in_classes(reading: Reading, rounding: str) -> Intervals:
+def in_classes(reading: Reading, rounding: str) -> Intervals:
     data = reading.data
     if not isinstance(data, Grouped | Intervals):
         data = Intervals(data, data, notes=(*missing_notes(reading.missing), *reading.notes))
@@ -125,13 +125,13 @@ def read_file(source: Source, options: Options) -> Reading:
             unused = ("column", "separator", "decimal", "sample_size", "floored", "rounding")
             options.refuse_unused("on JSON", *unused, *ROLES)
             stored = parse_json(grid)
-            return Reading(stored, _table_line(stored, name_of(source)))
+            return Reading(stored, table_line(stored, name_of(source)))
         layout, roles = with_roles(grid, options)
         if _has_records(roles):
-            reading = _read_records(source, records_of(layout, roles, options, in_bulk=True))
+            reading = read_records(source, records_of(layout, roles, options, in_bulk=True))
         else:
             table = read_table(layout, roles, options)
-            reading = Reading(table, _table_line(table, origin(source, layout, roles)))
+            reading = Reading(table, table_line(table, origin(source, layout, roles)))
         return replace(reading, variable=variable_name(layout, roles))
 
 
@@ -150,6 +150,12 @@ def with_roles(grid: Grid, options: Options) -> tuple[Layout, Roles]:
     """The first step: where the data are, and what each column is."""
     layout = find_layout(grid)
     select_rows(layout, options)
+    return roles_in(layout, options)
+
+
+def roles_in(layout: Layout, options: Options) -> tuple[Layout, Roles]:
+    """The layout is turned upright if its classes run across."""
+    grid = layout.grid
     commas = any("," in cell for row in layout.body for cell in row.cells)
     if is_stored(layout) and grid.separator == "," and not (commas or grid.decimal):
         # In the form that results are stored in, 1.234 is never a thousand.
@@ -185,7 +191,7 @@ def records_of(layout: Layout, roles: Roles, options: Options, in_bulk: bool = F
     return Records(layout, roles, in_bulk)
 
 
-def _read_records(source: Source, records: Records) -> Reading:
+def read_records(source: Source, records: Records) -> Reading:
     chunks = list(records.chunks())
     lower = np.concatenate([chunk.lower for chunk in chunks], dtype=float)
     upper = np.concatenate([chunk.upper for chunk in chunks], dtype=float)
@@ -203,7 +209,7 @@ def _read_records(source: Source, records: Records) -> Reading:
     data = Intervals(lower, upper, counts, truncated=window, notes=tuple(notes))
     if roles.is_sample:
         return Reading(data, sample_line(source, records))
-    return Reading(data, _table_line(data, origin(source, records.layout, roles)))
+    return Reading(data, table_line(data, origin(source, records.layout, roles)))
 
 
 def origin(source: Source, layout: Layout, roles: Roles) -> str:
@@ -238,7 +244,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "es" if noun.endswith("s") else "s")
 
 
-def _table_line(table: Grouped | Intervals, where: str) -> str:
+def table_line(table: Grouped | Intervals, where: str) -> str:
     rows = counted(table.counts.shape[-1], "class" if isinstance(table, Grouped) else "interval")
     if table.counts.ndim == 2:
         return f"Read {counted(len(table.counts), 'table')} of {rows} from {where}."

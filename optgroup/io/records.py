@@ -44,6 +44,8 @@ class Records:
     def __init__(self, layout: Layout, roles: Roles, in_bulk: bool = False) -> None:
         self.layout, self.roles, self._in_bulk = layout, roles, in_bulk
         self.size = self.missing = self.censored = 0
+        # A list here gathers the lines whose values are missing.
+        self.dropped: list[int] | None = None
         self._mark = layout.grid.decimal or ""
         self._summary: Row | None = None
         self._notes: list[str] = []
@@ -221,6 +223,8 @@ class Records:
         self._signed += signed
         self.censored += int(np.count_nonzero((lower < upper) & ~absent))
         self.missing += int(absent.sum() if counts is None else np.nansum(counts[absent]))
+        if self.dropped is not None:
+            self.dropped += [lines[k] for k in np.flatnonzero(absent)]
         kept = ~absent if absent.any() else slice(None)
         counts, entry = (None if part is None else part[kept] for part in (counts, entry))
         return Chunk(lower[kept], upper[kept], counts, entry)

@@ -20,8 +20,7 @@ _MOST_MARKS = 300
 def draw_cdfs(subject: Subject, ax: Axes) -> None:
     rows = subject.rows.where(subject.rows.counts > 0)
     _refuse_endless(rows)
-    steps = turnbull(*rows)
-    steps = _chosen(steps, _visible(steps.cdf))
+    steps = thinned(turnbull(*rows))
     scale, ends = _view(rows, steps)
     discrete = any(member.law.discrete for member in subject.fits.values())
     name = "Observed" + " (not converged)" * (not steps.converged)
@@ -81,6 +80,10 @@ def _visible(cdf: Array) -> Array:
     kept = np.diff(np.floor(cdf * _LEVELS), prepend=-1) > 0
     kept[-1] = True
     return kept
+
+
+def thinned(steps: Steps) -> Steps:
+    return _chosen(steps, _visible(steps.cdf))
 
 
 def _chosen(steps: Steps, kept: Array) -> Steps:

@@ -19,16 +19,19 @@ from optgroup.goodness.batches import BatchTests
 from optgroup.goodness.compare import BatchComparisons, Comparison
 from optgroup.goodness.power import Power
 from optgroup.goodness.test import GoodnessOfFit
-from optgroup.plots import curves, design, power, quantal, style, subjects
+from optgroup.plots import curves, design, groups, power, quantal, regression, style, subjects
 from optgroup.plots.categories import draw_categories
 from optgroup.plots.empirical import draw_cdfs, draw_estimate
 from optgroup.plots.histogram import draw_histogram
 from optgroup.plots.probability import draw_probability
 from optgroup.plots.subjects import Subject
 from optgroup.regression.counts.fit import CountFit
+from optgroup.regression.covariates.fit import Regression
+from optgroup.regression.groups.compare import GroupComparison
 from optgroup.regression.least_squares.results import CurveFit, GroupFits, Report
 from optgroup.regression.quantal.berkson import QuantalStudy
-from optgroup.regression.quantal.fit import QuantalFit
+from optgroup.regression.quantal.groups import QuantalGroups
+from optgroup.regression.quantal.one import QuantalFit
 
 Painter = Callable[[Any, Axes], None]
 
@@ -52,6 +55,7 @@ _PAINTERS: dict[type, Painter] = {
     GroupingRows: design.draw_rows,
     Power: power.draw_power,
     QuantalFit: quantal.draw_quantal,
+    QuantalGroups: quantal.draw_assay,
     QuantalStudy: quantal.draw_study,
     CountFit: curves.draw_counts,
     CurveFit: curves.draw_curve,
@@ -61,7 +65,7 @@ _PAINTERS: dict[type, Painter] = {
 _DRAWN = (
     "plot draws Grouped, Intervals, and the results of optimal_grouping, grouping_table, group, "
     "fit, empirical_cdf, goodness_of_fit, compare, power, sample_size, fit_quantal, "
-    "quantal_study, fit_counts, fit_curve and fit_cdf"
+    "quantal_study, fit_regression, compare_groups, fit_counts, fit_curve and fit_cdf"
 )
 
 
@@ -73,12 +77,16 @@ def painter_of(result: object, kind: str = "auto", variable: str | None = None) 
     if _is_batch(result):
         raise InputError(f"a batch has no picture, so give one data set at a time; {_DRAWN}")
     on_paper = kind == "probability"
+    name = style.brief(variable or getattr(result, "_variable", ""), 60)
+    if isinstance(result, Regression):
+        return partial(regression.draw_regression, variable=name or "Value", on_paper=on_paper)
+    if isinstance(result, GroupComparison) and (result.family or not on_paper):
+        return partial(groups.draw_groups, variable=name or "Value")
     if on_paper and not isinstance(result, tuple(_ON_PAPER)):
         raise InputError(
             f"a probability plot needs a fitted family, and this {type(result).__name__} has "
             "none to draw; give the result of fit, goodness_of_fit, compare or group"
         )
-    name = style.brief(variable or getattr(result, "_variable", ""), 60)
     if isinstance(result, GoodnessOfFit) and result.categories is not None:
         if on_paper:
             raise InputError(

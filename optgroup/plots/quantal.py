@@ -7,7 +7,9 @@ from optgroup.arrays import Array
 from optgroup.plots import style
 from optgroup.plots.scales import Scale
 from optgroup.regression.quantal.berkson import QuantalStudy
-from optgroup.regression.quantal.fit import QuantalFit
+from optgroup.regression.quantal.groups import QuantalGroups
+from optgroup.regression.quantal.one import QuantalFit
+from optgroup.report import pvalue_phrase
 
 
 def draw_quantal(fit: QuantalFit, ax: Axes) -> None:
@@ -41,6 +43,43 @@ def draw_quantal(fit: QuantalFit, ax: Axes) -> None:
         ax.set_xlim(edge, ends[1])
     ax.set_ylim(-0.03, 1.03)
     style.finish(ax, fit._title, "Dose", "Share responding", key)
+
+
+def draw_assay(fit: QuantalGroups, ax: Axes) -> None:
+    """Each group's own curve, and more faintly its parallel one."""
+    parallel = fit.parallel
+    curve = (parallel or next(iter(fit.groups.values())))._state.curve
+    scale = Scale(curve.law.domain[0] == 0)
+    every = np.concatenate([assay.dose for assay in fit._assays.values()])
+    given = every[np.isfinite(scale.position(every))]
+    ends = scale.widened(np.array([given.min(), given.max()]), 0.1)
+    doses, key = scale.grid(ends, 200), []
+    apart, edge = (scale.widened(ends, share)[0] for share in (0.06, 0.12))
+    for index, (name, (dose, tested, responded)) in enumerate(fit._assays.items()):
+        places = np.where(np.isfinite(scale.position(dose)), dose, apart)
+        marks = [style.dots(ax, places, (responded / tested)[:, 0], "observed", index)]
+        if name in fit.groups:
+            marks.append(
+                style.line(ax, doses, fit.groups[name].predict(doses).estimate, "curve", index)
+            )
+        if parallel and name in parallel.intercepts:
+            rows = np.column_stack([doses, np.full(len(doses), parallel._place(name))])
+            chance = np.exp(curve.terms(rows, parallel._state.point).log_p[:, 0])
+            style.line(ax, doses, chance, "parallel", index, linewidth=3, alpha=0.22, linestyle="-")
+        key.append((tuple(marks), name))
+    key = style.shortened(key)
+    if parallel:
+        key.append((style.sample(style.INK, "-", linewidth=3, alpha=0.22), "Parallel lines"))
+    scale.apply(ax, ends)
+    if len(given) < len(every):
+        ax.axvline(ends[0], color=style.GUIDE, linewidth=0.8, linestyle=":")
+        _label_control(ax, apart, np.array([given.min(), ends[1]]))
+        ax.set_xlim(edge, ends[1])
+    ax.set_ylim(-0.03, 1.03)
+    title = f"{fit.family} dose-response curves"
+    if fit.tests:
+        title += f", parallelism: {pvalue_phrase(fit.tests['parallelism'].pvalue, 0, 3)}"
+    style.finish(ax, title, "Dose", "Share responding", key)
 
 
 def _label_control(ax: Axes, place: float, doses: Array) -> None:

@@ -84,6 +84,13 @@ def brief(text: object, longest: int = 44) -> str:
     return shown if len(shown) <= longest else shown[: longest - 1] + "…"
 
 
+def shortened(key: Key, most: int = 10) -> Key:
+    """A legend that leaves room for the picture."""
+    if len(key) <= most:
+        return key
+    return [*key[: most - 1], (sample(INK), f"and {len(key) - most + 1} more")]
+
+
 def values_text(params: dict[str, float]) -> str:
     return ", ".join(
         f"{name} = {value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{name} = {value:.4g}"

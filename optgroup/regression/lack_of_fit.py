@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -12,10 +12,11 @@ from scipy import special
 from optgroup.arrays import Array, Seed, as_choice, as_generator, as_whole
 from optgroup.errors import InputError
 from optgroup.limits import MAX_SIMULATIONS
-from optgroup.replicates import simulate_null
+from optgroup.replicates import SimulatedNull, simulate_null
 from optgroup.report import Result, Summary, Table, shown_pvalue, shown_statistic
 
 TITLES = {"pearson": "Pearson", "likelihood_ratio": "likelihood ratio", "neyman": "Neyman"}
+NULLS = ("auto", "asymptotic", "simulated")
 _FEW = 5
 
 
@@ -50,6 +51,23 @@ class CountTest(Result):
         )
 
 
+@dataclass(frozen=True)
+class LackOfFit:
+    """A statistic against the model with a free chance for every row, and its chi-square test."""
+
+    statistic: Any
+    df: int
+    pvalue: Any
+
+
+def lack_of_fit_table(tests: dict[str, LackOfFit]) -> Table:
+    rows = [
+        (TITLES[name], shown_statistic(test.statistic), test.df, shown_pvalue(test.pvalue))
+        for name, test in tests.items()
+    ]
+    return Table(("test of fit", "statistic", "df", "p-value"), rows)
+
+
 class Tested(NamedTuple):
     """One fit, as the test sees it. Each function takes the name of a statistic first."""
 
@@ -73,7 +91,7 @@ def chi_square_test(
     executor: Executor | None,
 ) -> CountTest:
     name = as_choice(statistic, TITLES, "statistic")
-    null = as_choice(null, ("auto", "asymptotic", "simulated"), "null law")
+    null = as_choice(null, NULLS, "null law")
     count, rng = as_whole(simulations, "simulations", 1, MAX_SIMULATIONS), as_generator(rng)
     observed, df, doubt = fit.observed(name), fit.df, _why_not_chi_square(fit)
     if df < 1:
@@ -81,29 +99,48 @@ def chi_square_test(
             "the model has as many free parameters as there are rows, so nothing is left to test; "
             "add rows, or fix a parameter with known"
         )
-    if null == "asymptotic" or (null == "auto" and not (doubt and fit.whole)):
-        pvalue = float(special.chdtrc(df, max(observed, 0.0)))
-        notes: tuple[str, ...] = (f"{doubt}, so the p-value may be off.",) if doubt else ()
-        law, count, failed, replicates = "chi-square", 0, 0, np.empty(0)
-    else:
-        task = partial(fit.simulated, name)
-        remedy = "fit a simpler model, or use the asymptotic null"
-        simulated = simulate_null(task, count, fit.footprint, rng, executor, remedy=remedy)
-        pvalue = simulated.pvalue(observed)
-        notes = (f"{doubt}, so the null was simulated.",) if null == "auto" else ()
-        notes += simulated.notes + fit.simulation_notes
-        law, failed, replicates = "simulated", simulated.failed, simulated.replicates
+    task, remedy = partial(fit.simulated, name), "fit a simpler model, or use the asymptotic null"
+    simulate = partial(simulate_null, task, count, fit.footprint, rng, executor, remedy=remedy)
+    law = null_law(observed, df, doubt, fit.whole, null, simulate)
     return CountTest(
         test=name,
         statistic=observed,
         df=df,
-        pvalue=pvalue,
-        null=law,
-        simulations=count,
-        failed=failed,
-        notes=notes,
+        pvalue=law.pvalue,
+        null=law.name,
+        simulations=law.simulations,
+        failed=law.simulations - len(law.replicates),
+        notes=law.notes + (fit.simulation_notes if law.simulations else ()),
         _subject=subject,
-        _replicates=replicates,
+        _replicates=law.replicates,
+    )
+
+
+class NullLaw(NamedTuple):
+    pvalue: float
+    name: str
+    simulations: int
+    replicates: Array
+    notes: tuple[str, ...]
+
+
+def null_law(
+    observed: float,
+    df: int,
+    doubt: str,
+    whole: bool,
+    null: str,
+    simulate: Callable[[], SimulatedNull],
+) -> NullLaw:
+    """The chi-square law, unless there is a `doubt` of it and the counts are `whole`."""
+    if null == "asymptotic" or (null == "auto" and not (doubt and whole)):
+        notes = (f"{doubt}, so the p-value may be off.",) if doubt else ()
+        pvalue = float(special.chdtrc(df, max(observed, 0.0)))
+        return NullLaw(pvalue, "chi-square", 0, np.empty(0), notes)
+    drawn = simulate()
+    why = (f"{doubt}, so the null was simulated.",) if null == "auto" else ()
+    return NullLaw(
+        drawn.pvalue(observed), "simulated", drawn.simulations, drawn.replicates, why + drawn.notes
     )
 
 

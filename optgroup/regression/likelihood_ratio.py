@@ -93,7 +93,9 @@ class LikelihoodRatioTests(Result, Mapping[str, LikelihoodRatio]):
         )
 
     def _remarks(self) -> tuple[str, ...]:
-        note = "At this sample size the chi-square law rejects too often: use the corrected p-value."
+        note = (
+            "At this sample size the chi-square law rejects too often: use the corrected p-value."
+        )
         return (*self.notes, note) if self._corrected else self.notes
 
     def _summary(self) -> Summary:

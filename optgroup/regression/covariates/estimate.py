@@ -17,7 +17,7 @@ from optgroup.families.cells import outer_sum
 from optgroup.inference.bootstrap import skewness_acceleration
 from optgroup.inference.calibrated import Calibration
 from optgroup.inference.estimate import Estimate, Request
-from optgroup.inference.intervals import AnalyticTargets, Inference, Targets
+from optgroup.inference.intervals import Inference, Targets, combined, linear_targets
 from optgroup.regression.covariates.existence import failure, refuse_endless
 from optgroup.regression.covariates.likelihood import CaseLikelihood, Cases, Linear
 from optgroup.regression.covariates.model import RegressionModel
@@ -52,12 +52,7 @@ class RegressionEstimate(Estimate[Cases]):
         return _loglik(self.regression.linear, self.data, self.point)
 
     def parameters(self) -> Targets:
-        ranges, matrix = self.regression.parameters
-        return AnalyticTargets(
-            ranges,
-            lambda point, which: _combined(matrix[which], point),
-            derivative=lambda point, which: np.moveaxis(matrix[which], -1, 0) + 0 * point,
-        )
+        return linear_targets(*self.regression.parameters)
 
     def solve(self, data: Cases) -> Array:
         start = np.repeat(self.point, len(data.total), axis=1)
@@ -108,10 +103,10 @@ class RegressionEstimate(Estimate[Cases]):
         return cost * self.footprint * len(self.point) > _MOST_CALIBRATED
 
     def calibration(self, request: Request) -> Calibration:
-        """As for one sample: values keep their probabilities, and counts follow their scores."""
+        """As for one sample: exact values keep their tails, and other rows follow their scores."""
         data, point, linear = self.data, self.point, self.regression.linear
         signs = both_ways(len(point))
-        if not self.model.law.discrete and data.windows is None and SHIFTED(data):
+        if not self.model.law.discrete and data.windows is None and data.exact == len(data.counts):
             fitted = linear.coords(point)
             moved = linear.coords(point + SHIFT * self.units() * signs)
             nearby = replace(data, ends=carried(self.model.law, fitted, moved, data.ends))
@@ -197,15 +192,6 @@ class RegressionEstimate(Estimate[Cases]):
         return Intervals(*ends, data.counts[order, 0], truncated=window)
 
 
-def SHIFTED(data):
-    return data.exact == len(data.counts)
-
-
-def _combined(weights: Array, point: Array) -> Array:
-    """`weights` has the coordinates on its last axis, and `point` on its first."""
-    return sum(weights[..., k] * values for k, values in enumerate(point))
-
-
 def _loglik(linear: Linear, data: Cases, point: Array) -> float:
     return float(CaseLikelihood(linear, data).row_terms(point)[0] @ data.counts[:, 0])
 
@@ -235,7 +221,7 @@ def at_places(targets: Targets, loadings: Array, labels: Sequence[str]) -> Targe
     count = len(targets.ranges)
 
     def function(point: Array, which: Array) -> Array:
-        local = [_combined(weights[which // count], point) for weights in loadings.swapaxes(0, 1)]
+        local = [combined(weights[which // count], point) for weights in loadings.swapaxes(0, 1)]
         return targets.at(np.array(local), which % count)
 
     ranges = [

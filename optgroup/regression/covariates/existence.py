@@ -68,11 +68,10 @@ def failure(regression: RegressionModel, point: Array) -> EstimationError:
         regression.link,
         regression.linear.coords(point)[..., 0],
     )
-    if regression.data.total[0] <= regression.linear.size - 1:
-        return EstimationError.of(
-            f"{regression.data.total[0]:g} observations cannot set {regression.linear.size} parameters",
-            "leave out some terms",
-        )
+    total, size = regression.data.total[0], regression.linear.size
+    if total < size:
+        cause = f"{total:g} observations cannot set {size} parameters"
+        return EstimationError.of(cause, "leave out some terms")
     central = regression.linear.central(point)[:, 0]
     limit = limit_approached(law, central, regression.model.free)
     if limit or (law.limiting_family and (np.abs(np.delete(coords, link.location, 0)) > 9).any()):
@@ -81,6 +80,12 @@ def failure(regression: RegressionModel, point: Array) -> EstimationError:
             f"the {law.name} likelihood has no maximum, as it rises toward that of its limit, "
             f"the {name} family",
             "fit that instead",
+        )
+    if law.linear_form is None and len(regression.model.free) > 1 and not law.discrete:
+        return EstimationError.of(
+            f"the search found no single maximum of the {law.name} likelihood, which may fit best "
+            "in a limit",
+            "try a simpler family, hold a shape known, or leave out a term",
         )
     varied = link.spread in regression.predictors and regression.predictors[link.spread].terms
     return EstimationError.of(

@@ -108,7 +108,7 @@ def _named(text: str, known: list[str]) -> str | None:
     return text if text in known else alike[0] if len(alike) == 1 else None
 
 
-def _required(text: str, known: list[str]) -> str:
+def column_named(text: str, known: list[str]) -> str:
     if (name := _named(text, known)) is not None:
         return name
     close = difflib.get_close_matches(text, known, n=1)
@@ -120,10 +120,10 @@ def _factor(text: str, known: list[str]) -> Factor:
     if (name := _named(text, known)) is not None:
         return Factor(name, (name,))
     if found := _LEVELS_OF.fullmatch(text):
-        name = _required(found[1].strip(), known)
+        name = column_named(found[1].strip(), known)
         return Factor(name, (name,), levelled=True)
     if re.fullmatch(r"[^\W\d][\w. ]*|`[^`]*`", text):
-        _required(text, known)
+        column_named(text, known)
     for sign, remedy in (("+", "put commas between terms"), ("*", "write a, b, a:b")):
         # R's formulas give these signs another meaning.
         pieces = [piece for piece in text.split(sign) if piece.strip()]
@@ -147,7 +147,7 @@ def _formula(text: str, known: list[str]) -> Factor:
     if conditions or not formula.free_symbols:
         raise InputError(f"the term {text} must be a formula in the columns {', '.join(known)}")
     written = {symbol: name for name, symbol in quoted.items()}
-    variables = tuple(_required(written.get(symbol, symbol), known) for symbol in symbols)
+    variables = tuple(column_named(written.get(symbol, symbol), known) for symbol in symbols)
     places = {Symbol(s, real=True): Symbol(f"_{k}", real=True) for k, s in enumerate(symbols)}
     return Factor(text, variables, formula.xreplace(places))
 

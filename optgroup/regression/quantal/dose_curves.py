@@ -58,6 +58,8 @@ class DoseCurve(ABC):
     line_names: tuple[str, ...] = ()
     # Whether `estimate` chooses the free parameters, rather than all that are not known.
     takes_estimate = False
+    # How many of the last coordinates are natural rates, which may lie on a bound.
+    free_rates = 0
 
     @abstractmethod
     def terms(self, dose: Array, point: Array) -> LogitTerms: ...
@@ -106,6 +108,14 @@ class DoseCurve(ABC):
     def regular(self, dose: Array, point: Array) -> Array:
         """Whether the information gives standard errors at this point."""
         return np.ones(point.shape[1], dtype=bool)
+
+    def admissible(self, dose: Array, point: Array) -> Array:
+        """Whether each fitted curve is one that the model allows."""
+        return np.ones(point.shape[1], dtype=bool)
+
+    def natural_rates(self, point: Array) -> Array:
+        """The chances of a response with no dose, (rates, batch)."""
+        return np.zeros((1, point.shape[1]))
 
     def is_level(self, point: Array) -> bool:
         """Whether the one fitted curve has a slope of exactly 0."""
@@ -156,6 +166,18 @@ def from_tails(p: Array, q: Array, gradient: Array) -> LogitTerms:
     """The terms of a curve that gives P, Q and the gradient of P."""
     score = gradient / (p * q)
     return LogitTerms(np.log(p), np.log(q), np.where(np.isfinite(score), score, 0.0))
+
+
+def fieller(a: Array, b: Array, covariance: Array) -> tuple[Array, Array]:
+    """The ends of the u at which (a + b u)^2 is at most the variance of a + b u (Fieller, 1954).
+
+    Also whether that set is unbounded.
+    """
+    (aa, ab), (_, bb) = covariance
+    leading, middle = b * b - bb, a * b - ab
+    # middle^2 - leading (a^2 - aa), with the terms that cancel left out.
+    root = np.sqrt(b * b * aa - 2 * a * b * ab + a**2 * bb + ab**2 - aa * bb)
+    return (np.array([-root, root]) - middle) / leading, leading <= 0
 
 
 def dose_name(share: float) -> str:
@@ -307,15 +329,10 @@ class Line(DoseCurve):
         ]
 
     def fieller_limits(self, point: Array, covariance: Array, shares: Array) -> tuple[Array, Array]:
-        """The u at which (a + b u - z)^2 is at most c^2 Var(a + b u) (Fieller, 1954)."""
         a, b = self.coefficients(point)
-        (aa, ab), (_, bb) = sandwich(self.span, covariance)
         gap = a - self.base.quantile(shares, 1 - shares)[:, None]
-        leading, middle = b * b - bb, gap * b - ab
-        # middle^2 - leading (gap^2 - aa), with the terms that cancel left out.
-        root = np.sqrt(b * b * aa - 2 * gap * b * ab + gap**2 * bb + ab**2 - aa * bb)
-        ends = self.centre + self.spread * (np.array([-root, root]) - middle) / leading
-        return ends, leading <= 0
+        ends, unbounded = fieller(gap, b, sandwich(self.span, covariance))
+        return self.centre + self.spread * ends, unbounded
 
     def quantities(self) -> Targets:
         law = self.law

@@ -1,10 +1,11 @@
 """The data of a quantal experiment, its three criteria, and the estimate with its intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from optgroup.arrays import Array, as_column, as_floats, refuse, whole_counts
 from optgroup.differences import hessian_from_gradient
@@ -14,7 +15,7 @@ from optgroup.estimation.observations import pick
 from optgroup.families.cells import outer_sum
 from optgroup.inference.bootstrap import skewness_acceleration
 from optgroup.inference.estimate import Estimate, Request
-from optgroup.inference.intervals import Targets
+from optgroup.inference.intervals import Inference, Targets
 from optgroup.regression.lack_of_fit import Tested
 from optgroup.regression.quantal.dose_curves import DoseCurve, LogitTerms, extent
 from optgroup.regression.responses import MINIMIZED, binomial_log_terms, binomial_logit_slopes
@@ -219,6 +220,7 @@ def estimate(curve: DoseCurve, assay: Assay, method: str) -> QuantalEstimates:
         part = used._replace(responded=np.ascontiguousarray(used.responded[:, block]))
         point[:, block] = _solve(QuantalObjective(curve.columns(block), part, method))
     point[:, _contradicted(curve, assay, point).any(axis=0)] = np.nan
+    point[:, ~curve.admissible(assay.dose, point)] = np.nan
     return QuantalEstimates(point, np.isfinite(point).all(axis=0))
 
 
@@ -240,7 +242,7 @@ def _solve(objective: QuantalObjective) -> Array:
         terms = curve.terms(dose, best.point)
         information = outer_sum(terms.score, binomial_variance(tested / tested.sum(), terms))
         variances = diagonal(positive_inverse(information)[0]) / curve.units(best.point) ** 2
-        found &= variances.max(axis=0) < _WIDEST
+        found &= variances[: curve.size - curve.free_rates].max(axis=0, initial=0.0) < _WIDEST
     return np.where(found, best.point, np.nan)
 
 
@@ -293,8 +295,8 @@ def _impossible(curve: DoseCurve, assay: Assay, row: int, column: int, way: str 
         f"{assay.responded[row, column]:g} of {assay.tested[row, 0]:g} responded at the dose "
         f"{dose} (index {row}{batch}), which is impossible under a {curve.name} tolerance"
         + (f" whose response {way} with the dose" if way else "")
-        + "; leave the row out, use a family on the whole line such as normal, or model the "
-        "natural response with fit_counts"
+        + "; check the row, leave it out, estimate a natural_rate, or use a family on the whole "
+        "line such as normal"
     )
 
 
@@ -307,8 +309,28 @@ class QuantalEstimate(Estimate[Assay]):
 
     curve: DoseCurve
     method: str
+    # Finney's heterogeneity factor, which `covariance` includes, and its degrees of freedom.
+    heterogeneity: float = 1.0
+    df: int = 0
 
     member = "data set"
+
+    def widened(self, level: float) -> float:
+        """The level at which a normal deviate is Student's t, if the factor was estimated."""
+        if self.heterogeneity == 1:
+            return level
+        # Past this deviate the level would round to 1.
+        deviate = min(-special.stdtrit(self.df, (1 - level) / 2), 8.0)
+        return float(1 - 2 * special.ndtr(-deviate))
+
+    def interval(self, targets: Targets, request: Request) -> Inference:
+        if self.heterogeneity > 1 and request.method in ("bootstrap", "calibrated"):
+            raise InputError.of(
+                f"a {request.method} interval draws binomial counts, which have no heterogeneity",
+                "use another method",
+            )
+        found = super().interval(targets, request._replace(level=self.widened(request.level)))
+        return found._replace(level=request.level)
 
     def parameters(self) -> Targets:
         return self.curve.quantities()
@@ -323,7 +345,7 @@ class QuantalEstimate(Estimate[Assay]):
         return simulated(self.curve, self.data, self.point, width, rng)
 
     def size(self, data: Assay) -> Array:
-        return data.tested.sum(axis=0)
+        return data.tested.sum(axis=0) / self.heterogeneity
 
     @property
     def footprint(self) -> int:
@@ -344,12 +366,20 @@ class QuantalEstimate(Estimate[Assay]):
         log_p, log_q, *_ = self.curve.terms(self.data.dose, self.point)
         return Tested(
             df=df,
-            observed=lambda name: float(self._statistic(name, self.data, self.point)[0]),
+            observed=self.statistic,
             simulated=self._simulated,
             footprint=self.footprint,
             cells=self.data.tested * np.exp(np.minimum(log_p, log_q)),
             on_edge=not self.has_errors,
         )
+
+    def pvalues(self, statistics: Array) -> Array:
+        """By the chi-square law, or NaN where the rows allow no test of fit."""
+        testable = self.df > 0 and self.data.tested.mean() >= 2
+        return special.chdtrc(self.df, statistics) if testable else np.nan * statistics
+
+    def statistic(self, name: str) -> float:
+        return float(self._statistic(name, self.data, self.point)[0])
 
     def _statistic(self, name: str, assay: Assay, point: Array) -> Array:
         terms = self.curve.terms(assay.dose, point)
@@ -357,6 +387,40 @@ class QuantalEstimate(Estimate[Assay]):
 
     def _simulated(self, name: str, width: int, rng: np.random.Generator) -> Array:
         return self.simulated_statistics(partial(self._statistic, name), width, rng)
+
+
+def estimated(
+    curve: DoseCurve, assay: Assay, method: str, observed: bool, batch: bool = False
+) -> QuantalEstimate:
+    """One data set with no estimate raises the reason."""
+    check_design(curve, assay, method)
+    check_controls(curve, assay)
+    point, found = estimate(curve, assay, method)
+    if not (batch or found[0]):
+        raise failure(curve, assay, method)
+    objective = QuantalObjective(curve, informative(curve, assay), method)
+    terms = curve.terms(objective.assay.dose, point)
+    return QuantalEstimate(
+        data=objective.assay,
+        point=point,
+        covariance=np.where(found, objective.covariance(point, terms, observed), np.nan),
+        batch=batch,
+        curve=curve,
+        method=method,
+        df=len(objective.assay.dose) - curve.size,
+    )
+
+
+def with_heterogeneity(state: QuantalEstimate) -> QuantalEstimate:
+    """Variances are multiplied by Pearson's chi-square over its df, if that is above 1."""
+    if state.batch:
+        raise InputError("a batch has no heterogeneity factor; fit one data set at a time")
+    if state.data.tested.mean() < 2:
+        raise InputError(
+            "rows of single items cannot show heterogeneity; give the counts of each batch"
+        )
+    factor = max(state.statistic("pearson") / state.df, 1.0) if state.df > 0 else 1.0
+    return replace(state, covariance=state.covariance * factor, heterogeneity=factor)
 
 
 def simulated(

@@ -1,0 +1,1 @@
+"""Whether several samples or tables differ."""
