@@ -9,7 +9,7 @@ import numpy as np
 from optgroup.arrays import Array, quiet
 from optgroup.data import Grouped, Intervals
 from optgroup.data.intervals import as_table
-from optgroup.errors import InputError
+from optgroup.errors import InputError, Note, is_kind
 from optgroup.io import headings
 from optgroup.io.cells import Row, decimal_mark, is_missing, is_number, not_a_number, number
 from optgroup.io.formats import content
@@ -68,8 +68,12 @@ def read_covariates(
             kept = [first[name] for name in _table_keys(table)]
         notes = list(reading.notes)
         columns = {name: _column(layout, kept, place, notes) for name, place in places.items()}
+        kind = "missing" * is_kind(reading.line, "missing")
+        line = Note(f"{reading.line} Beside them: {layout.listed(places.values())}.", kind)
         variable = variable_name(turned, plain)
-        return replace(reading, notes=tuple(dict.fromkeys(notes)), variable=variable), columns
+        return Reading(
+            reading.data, line, tuple(dict.fromkeys(notes)), reading.missing, variable
+        ), columns
 
 
 def _add_keys(layout: Layout, rows: list[Row], places: list[int]) -> None:
