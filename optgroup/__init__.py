@@ -2,10 +2,8 @@
 
 from optgroup.data import Grouped, Intervals
 from optgroup.design.criteria import Against, Parameter, Quantile
-from optgroup.design.grouping import optimal_grouping
 from optgroup.design.information import fisher_information
 from optgroup.design.symbolic import symbolic_information
-from optgroup.design.tables import grouping_table
 from optgroup.errors import DataWarning, EstimationError, InputError
 from optgroup.estimation.empirical import empirical_cdf
 from optgroup.estimation.fit import fit
@@ -16,6 +14,9 @@ from optgroup.goodness.compare import compare
 from optgroup.goodness.power import power, sample_size
 from optgroup.goodness.test import goodness_of_fit
 from optgroup.io import count, read
+from optgroup.planning.doses import optimal_doses
+from optgroup.planning.grouping import optimal_grouping
+from optgroup.planning.tables import grouping_table
 from optgroup.plots import plot
 from optgroup.regression.counts.fit import fit_counts
 from optgroup.regression.covariates.fit import fit_regression
@@ -52,6 +53,7 @@ __all__ = [
     "goodness_of_fit",
     "group",
     "grouping_table",
+    "optimal_doses",
     "optimal_grouping",
     "plot",
     "power",

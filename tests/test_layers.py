@@ -23,6 +23,7 @@ LAYERS = [
     {"inference"},
     {"estimation"},
     {"goodness", "regression"},
+    {"planning"},
     {"io", "plots"},
     {"__init__"},
     {"cli"},

@@ -8,6 +8,7 @@ from optgroup.cli import (
     bins,
     cdf,
     compare,
+    doses,
     empirical,
     fit,
     groups,
@@ -25,6 +26,7 @@ from optgroup.report.formats import printable
     commands=[
         table.command,
         bins.command,
+        doses.command,
         fit.command,
         test.command,
         compare.command,

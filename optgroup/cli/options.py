@@ -12,6 +12,7 @@ from optgroup.io.categories import fraction
 from optgroup.limits import MAX_BINS
 
 Command = TypeVar("Command", bound=Callable[..., None])
+_Value = TypeVar("_Value")
 
 FILE_HELP = (
     "FILE is a sample or a table of counts, as text, a spreadsheet, Parquet or a JSON result; "
@@ -23,7 +24,7 @@ def _items(texts: Sequence[str]) -> list[str]:
     return [item.strip() for text in texts for item in text.split(",")]
 
 
-def _number(text: str) -> float:
+def number(text: str) -> float:
     try:
         return float(text)
     except ValueError:
@@ -37,30 +38,24 @@ def names(_context: object, _option: object, texts: Sequence[str]) -> tuple[str,
 
 def numbers(_context: object, _option: object, text: str | None) -> list[float] | None:
     """Parse "1,2.5"."""
-    return None if text is None else [_number(item) for item in _items([text])]
+    return None if text is None else [number(item) for item in _items([text])]
 
 
-def assignments(_context: object, _option: object, texts: Sequence[str]) -> dict[str, float] | None:
+def assigned(texts: Sequence[str], value_of: Callable[[str], _Value]) -> dict[str, _Value]:
     """Parse "a=1,b=2", given any number of times."""
-    values: dict[str, float] = {}
+    values: dict[str, _Value] = {}
     for item in _items(texts):
         name, equals, value = (part.strip() for part in item.partition("="))
         if not (name and equals):
             raise click.BadParameter(f"write NAME=VALUE, as in scale=2, not {item!r}")
         if name in values:
             raise click.BadParameter(f"{name} is given twice; keep one value")
-        values[name] = _number(value)
-    return values or None
+        values[name] = value_of(value)
+    return values
 
 
-def assignment_sets(
-    context: object, option: object, texts: Sequence[str]
-) -> list[dict[str, float]] | dict[str, float] | None:
-    """As `assignments`, but repeats that all name the same parameters are separate sets."""
-    sets = [assignments(context, option, [text]) or {} for text in texts]
-    if len(sets) > 1 and all(values.keys() == sets[0].keys() for values in sets):
-        return sets
-    return assignments(context, option, texts)
+def assignments(_context: object, _option: object, texts: Sequence[str]) -> dict[str, float] | None:
+    return assigned(texts, number) or None
 
 
 def window(_context: object, _option: object, text: str | None) -> tuple[float, float] | None:
@@ -70,7 +65,7 @@ def window(_context: object, _option: object, text: str | None) -> tuple[float, 
     ends = _items([text])
     if len(ends) != 2:
         raise click.BadParameter(f"write LO,HI, as in 0,100 or 5,inf, not {text!r}")
-    return _number(ends[0] or "-inf"), _number(ends[1] or "inf")
+    return number(ends[0] or "-inf"), number(ends[1] or "inf")
 
 
 def bin_counts(_context: object, _option: object, text: str | None) -> list[int] | None:
@@ -94,7 +89,7 @@ def bin_counts(_context: object, _option: object, text: str | None) -> list[int]
 
 def _resolution(_context: object, _option: object, text: str) -> float | str | None:
     word = text.strip().lower()
-    return None if word == "none" else word if word == "auto" else _number(text)
+    return None if word == "none" else word if word == "auto" else number(text)
 
 
 def resolution(default: str) -> Callable[[Command], Command]:

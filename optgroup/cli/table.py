@@ -39,8 +39,8 @@ def command(
 
     Prints the boundaries, the probabilities and the efficiency A for each number of intervals.
     """
-    from optgroup.design.published import write_tables
-    from optgroup.design.tables import grouping_rows
+    from optgroup.planning.published import write_tables
+    from optgroup.planning.tables import grouping_rows
 
     if write is None:
         if family is None:

@@ -22,6 +22,8 @@ from optgroup.design.search import TIE, PointDensity, search
 _WHOLE = 2e7
 # The same for a law with steps, which has no continuous optimum to start from.
 _WHOLE_WITH_STEPS = 4e7
+# Each scenario keeps a number for each pair of nodes.
+_MOST_PAIRS = 3e7
 _FIRST_GRID = 150
 _PATH_MEMORY = 4_000_000
 # A part with more designs than this above its plane is split, and not listed.
@@ -47,6 +49,7 @@ def search_among(
     """The best cuts among the allowed points, and the most that any could be worth."""
     problem, steps = _Among(landscape, objective, region, cuts, allowed), landscape.steps
     affordable = int(np.sqrt((_WHOLE_WITH_STEPS if steps else _WHOLE) / max(cuts, 16)))
+    affordable = min(affordable, int(np.sqrt(_MOST_PAIRS / landscape.scenarios)))
     if allowed.size <= (min(affordable, 2 * _FIRST_GRID) if steps else affordable):
         return problem.among(allowed.at(np.arange(allowed.size)))
     if steps:

@@ -1,21 +1,24 @@
 """Users' limits on the boundaries, and the fewest intervals that reach an efficiency under them."""
 
 from bisect import bisect_left
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optgroup.arrays import Array, as_number, as_vector, as_window, refuse
+from optgroup.arrays import Array, as_number, as_vector, as_whole, as_window, refuse
 from optgroup.design.among import search_among
-from optgroup.design.criteria import Aim, geometric_mean
+from optgroup.design.average import joint_support
+from optgroup.design.criteria import Against, Aim, Criterion
 from optgroup.design.information import checked_boundaries, refuse_unless_halfway
 from optgroup.design.landscape import Landscape, shares
 from optgroup.design.region import SLACK, Candidates, Region, multiples
 from optgroup.design.search import search
 from optgroup.errors import InputError
+from optgroup.families import Model
 from optgroup.limits import MAX_BINS
 
 OpenWindow = tuple[float | None, float | None]
@@ -104,11 +107,39 @@ def checked_constraints(
     )
 
 
+def constraints_for(
+    criterion: Criterion,
+    models: Sequence[Model],
+    min_probability: float = 0,
+    within: OpenWindow | None = None,
+    keep: ArrayLike = (),
+    candidates: ArrayLike | None = None,
+    step: float | None = None,
+) -> Constraints:
+    """The user's own, and the least expected count of a test."""
+    support, discrete = joint_support(models), models[0].law.discrete
+    given = checked_constraints(support, min_probability, within, keep, candidates, step, discrete)
+    if not isinstance(criterion, Against) or criterion.min_expected / criterion.n <= given.smallest:
+        return given
+    text = f"an expected count of {criterion.min_expected:g} in {criterion.n:g} (min_expected)"
+    return replace(given, smallest=criterion.min_expected / criterion.n, smallest_text=text)
+
+
+def checked_bins(bins: int, fewest: int) -> int:
+    bins = as_whole(bins, "bins", 2, MAX_BINS)
+    if bins < fewest:
+        raise InputError(
+            f"{bins} intervals are too few for the parameters; "
+            f"use at least {fewest}, or name fewer in estimate"
+        )
+    return bins
+
+
 class DesignProblem:
     """A criterion under constraints, to be solved for any number of intervals."""
 
-    def __init__(self, aim: Aim, constraints: Constraints) -> None:
-        self.aim, self.constraints = aim, constraints
+    def __init__(self, aim: Aim, constraints: Constraints, wide: bool = True) -> None:
+        self.aim, self.constraints, self.wide = aim, constraints, wide
         self.region = _feasible_region(aim.landscape, constraints)
         self.allowed = _allowed_points(aim.landscape, constraints)
         self.fewest = max(aim.fewest_bins, len(constraints.kept) + 1)
@@ -165,7 +196,7 @@ class DesignProblem:
             # Where the CDF is flat, another point may have stood in for one that is kept.
             points[np.abs(positions[:, None] - region.kept).argmin(axis=0)] = self.constraints.kept
             return OptimalCuts(points, positions, max(ceiling - value, 0.0))
-        design, gap = search(landscape, objective, region, cuts)
+        design, gap = search(landscape, objective, region, cuts, self.wide)
         if design.value == -np.inf:
             return None
         points, window = landscape.points(design.positions), self.constraints.window
@@ -242,13 +273,14 @@ def _distinct(landscape: Landscape, points: Array, kept: Array) -> Array:
 _SCANNED = 24
 
 
-def fewest_bins(problem: DesignProblem, target: float) -> tuple[int, float]:
-    """The fewest intervals that reach the target, or else the best found; and their efficiency."""
+def fewest_bins(
+    problem: DesignProblem, efficiency: Callable[[int], float], target: float
+) -> tuple[int, float]:
+    """The fewest intervals that reach the target, or else the best found; and their efficiency.
 
-    @cache
-    def reached(bins: int) -> float:
-        optimum = problem.attempt(bins)
-        return geometric_mean(problem.aim.efficiencies(optimum.positions)) if optimum else -1.0
+    `efficiency` is that of the best so many intervals, or -1 if there are none.
+    """
+    reached = cache(efficiency)
 
     def enough(bins: int) -> bool:
         return reached(bins) >= target - 1e-12

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array, as_number
+from optgroup.design.average import Average
 from optgroup.design.landscape import (
     Landscape,
     contrast_landscape,
@@ -101,7 +102,11 @@ E_ORDER = 1e7
 
 
 class DesignObjective(Protocol):
-    def value(self, matrices: Array) -> Array: ...
+    def each(self, matrices: Array) -> Array:
+        """The value in each scenario."""
+
+    def value(self, matrices: Array) -> Array:
+        return self.each(matrices).mean(axis=-1)
 
     def measures(self, matrices: Array) -> Array:
         """The information by this criterion in each scenario, not in logs."""
@@ -112,20 +117,29 @@ class DesignObjective(Protocol):
     def hessian(self, matrices: Array) -> Array:
         """The second derivatives, shaped (scenario, entry, entry) over the flattened matrices."""
 
+    def coupling(self, matrices: Array, changes: Array) -> Array | None:
+        """What `hessian` lacks, if scenarios interact, along changes (k, scenario, entry)."""
+        return None
+
     def stages(self) -> "tuple[DesignObjective, ...]":
         """Smoother objectives to climb first, then this one."""
         return (self,)
 
     def plane_offset(self, stage: "DesignObjective", matrices: Array) -> float:
         """The c for which no value exceeds c + tr(W M), where W is a stage's weight here."""
-        return float(self.value(matrices) - (stage.weight(matrices) * matrices).sum())
+        return float(self.offsets(stage, matrices).mean())
+
+    def offsets(self, stage: "DesignObjective", matrices: Array) -> Array:
+        """The same for each scenario by itself."""
+        rises = (stage.weight(matrices) * matrices).sum(axis=(1, 2)) * len(matrices)
+        return self.each(matrices) - rises
 
 
 @dataclass(frozen=True)
 class Determinant(DesignObjective):
-    def value(self, matrices: Array) -> Array:
+    def each(self, matrices: Array) -> Array:
         sign, log_size = np.linalg.slogdet(matrices)
-        return np.where(sign > 0, log_size, -np.inf).mean(axis=-1)
+        return np.where(sign > 0, log_size, -np.inf)
 
     def measures(self, matrices: Array) -> Array:
         return np.linalg.det(matrices)
@@ -167,9 +181,9 @@ class Variance(DesignObjective):
         largest, powers, _ = self._spectrum(matrices)
         return 1 / (largest if self.order == E_ORDER else largest * powers.sum(axis=-1))
 
-    def value(self, matrices: Array) -> Array:
+    def each(self, matrices: Array) -> Array:
         largest, powers, _ = self._spectrum(matrices)
-        return -(np.log(largest) + np.log(powers.sum(axis=-1)) / self.order).mean(axis=-1)
+        return -(np.log(largest) + np.log(powers.sum(axis=-1)) / self.order)
 
     def weight(self, matrices: Array) -> Array:
         _, powers, vectors = self._spectrum(matrices)
@@ -178,7 +192,8 @@ class Variance(DesignObjective):
 
     def hessian(self, matrices: Array) -> Array:
         scenarios, rank, _ = matrices.shape
-        smallest = np.maximum(np.linalg.eigvalsh(matrices)[:, :1, None], 1e-6 * matrices.max())
+        sizes = np.linalg.eigvalsh(matrices)[..., None]
+        smallest = np.maximum(sizes[:, :1], 1e-6 * sizes[:, -1:])
         step = smallest * 1e-4 / min(self.order, 1e5) / max(self.order / 1e6, 1.0)
         basis = np.eye(rank**2).reshape(-1, 1, rank, rank)
         change = (basis + basis.swapaxes(-1, -2)) / 2 * step
@@ -189,14 +204,14 @@ class Variance(DesignObjective):
         milder = (replace(self, order=o) for o in 10.0 ** np.arange(1, 7) if o < self.order)
         return (*milder, self)
 
-    def plane_offset(self, stage: DesignObjective, matrices: Array) -> float:
-        if stage is self or not isinstance(stage, Variance):
-            return super().plane_offset(stage, matrices)
+    def offsets(self, stage: DesignObjective, matrices: Array) -> Array:
+        if not isinstance(stage, Variance) or stage.order == self.order:
+            return super().offsets(stage, matrices)
         # The largest variance is at least any weighted mean of variances, and a milder stage's
         # weight is the gradient of one such mean.
         largest, powers, _ = stage._spectrum(matrices)
         precision = (powers ** (1 - 1 / stage.order)).sum(axis=-1) / powers.sum(axis=-1) / largest
-        return float(np.log(precision).mean() - 1)
+        return np.log(precision) - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,8 +220,8 @@ class TangentPlane(DesignObjective):
 
     weights: Array
 
-    def value(self, matrices: Array) -> Array:
-        return self.measures(matrices).sum(axis=-1)
+    def each(self, matrices: Array) -> Array:
+        return self.measures(matrices) * len(self.weights)
 
     def measures(self, matrices: Array) -> Array:
         return (matrices * self.weights).sum(axis=(-1, -2))
@@ -238,30 +253,41 @@ class Aim:
 
     def efficiencies(self, positions: Array) -> Array:
         """The criterion's efficiency at these logits of the cuts, shaped (scenario,)."""
-        kept = self.objective.measures(self.matrices(positions))
-        ratios = kept / self.objective.measures(self.full)
+        return self.efficiencies_of(self.matrices(positions))
+
+    def efficiencies_of(self, matrices: Array) -> Array:
+        ratios = self.objective.measures(matrices) / self.objective.measures(self.full)
         # A singular matrix leaves only rounding error.
         return np.where(ratios > 1e-12, np.minimum(ratios, 1.0), 0.0)
 
 
-def geometric_mean(values: Array) -> float:
-    return float(np.exp(np.log(values).mean()))
+def geometric_mean(values: Array, weights: Array | None = None) -> float:
+    return float(np.exp(np.average(np.log(values), weights=weights)))
 
 
-def aim_for(criterion: Criterion, models: Sequence[Model]) -> Aim:
+def noncentral_power(noncentrality: float, df: int, level: float) -> float:
+    return 1 - float(special.chndtr(special.chdtri(df, level), df, min(noncentrality, 1e8)))
+
+
+def aim_for(criterion: Criterion, models: Sequence[Model], average: Average | None = None) -> Aim:
+    """Positions are by the probabilities of `average`, or else by the mean of the models'."""
     if isinstance(criterion, Against):
         return _power_aim(criterion, models)
     refuse_empty(models[0].law, models[0].free)
-    landscape = information_landscape(models)
-    full = landscape.identity
+    landscape = information_landscape(models, average)
+    return Aim(landscape, objective_for(criterion, models, landscape.whitening), landscape.identity)
+
+
+def objective_for(
+    criterion: Criterion, models: Sequence[Model], whitening: Array
+) -> DesignObjective:
+    """For information that `whitening` has transformed, a matrix for each standard member."""
     if criterion == "D":
-        return Aim(landscape, Determinant(), full)
-    contrasts = landscape.whitening @ np.array(
-        [_target_gradients(criterion, model) for model in models]
-    )
+        return Determinant()
+    contrasts = whitening @ np.array([_target_gradients(criterion, model) for model in models])
     contrasts /= np.linalg.norm(contrasts, axis=(1, 2), keepdims=True)
-    several = criterion == "E" and landscape.rank > 1
-    return Aim(landscape, Variance(contrasts, E_ORDER if several else 1.0), full)
+    several = criterion == "E" and whitening.shape[1] > 1
+    return Variance(contrasts, E_ORDER if several else 1.0)
 
 
 def _target_gradients(criterion: Criterion, model: Model) -> Array:

@@ -14,11 +14,11 @@ import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array
+from optgroup.design.average import Average
 from optgroup.design.information import full_information, whitening
 from optgroup.design.steps import REACH, cut_at, every_cut, spread_of_cuts
 from optgroup.families import Law, Model
 from optgroup.families.cells import between
-from optgroup.families.inversion import invert
 from optgroup.families.law import Free
 from optgroup.families.quadrature import logits_at, points_at, usable_range
 
@@ -97,31 +97,24 @@ def shifted_by_probability(positions: Array, change: Array) -> Array:
     return np.where(change == 0, positions, np.log(ratio))
 
 
-def information_landscape(models: Sequence[Model]) -> Landscape:
+def information_landscape(models: Sequence[Model], average: Average | None = None) -> Landscape:
     """The Fisher information of the free parameters, in one scenario for each model."""
     law, free = models[0].law, models[0].free
     actual = [model.coords for model in models]
-    roots = np.array([whitening(full_information(law, law.standard(c), free)) for c in actual])
-
-    def positions(x: Array) -> Array:
-        cdf, sf = np.mean([law.tails(x, coords) for coords in actual], axis=0)
-        return np.log(cdf) - np.log(sf)
-
-    def points(logits: Array) -> Array:
-        each = [points_at(law, logits, coords) for coords in actual]
-        if len(each) == 1:
-            return each[0]
-        return invert(positions, logits, np.min(each, axis=0), np.max(each, axis=0))
+    roots = _whitenings(law, [law.standard(coords) for coords in actual], free)
+    mean, members = average or Average.of(models), np.transpose(actual)
+    positions, points = mean.positions, mean.points
 
     if law.discrete or law.mixed:
-        own = [whitening(full_information(law, coords, free)) for coords in actual]
+        own = _whitenings(law, actual, free)
 
         def terms_at(x: Array) -> Nodes:
-            each = [_stepped_nodes(law, c, free, r, x) for c, r in zip(actual, own, strict=True)]
-            return Nodes(*(np.stack(values, axis=1) for values in zip(*each, strict=True)))
+            cdf, sf, gradient, _ = law.tail_terms(x[:, None], members, free)
+            gradient = np.einsum("sij,jks->ksi", own, gradient)
+            return Nodes(cdf, sf, gradient, np.ones_like(cdf), np.zeros_like(gradient))
 
-        return _stepped_landscape(models, terms_at, positions, len(free), roots)
-    if len(models) == 1:
+        return _stepped_landscape(mean.models, terms_at, positions, len(free), roots)
+    if len(models) == 1 and mean.models[0] is models[0]:
         # Working on the standard member makes the result exactly the same in any units.
         standard = law.standard(actual[0])
 
@@ -134,20 +127,18 @@ def information_landscape(models: Sequence[Model]) -> Landscape:
         usable = usable_range(law, standard)
         kinks = logits_at(law, law.kinks(standard), standard)
     else:
-        own_roots = [whitening(full_information(law, coords, free)) for coords in actual]
+        own = _whitenings(law, actual, free)
 
         def nodes(logits: Array) -> Nodes:
             x = points(logits)
-            each = [
-                _whitened_nodes(law, c, free, r, x) for c, r in zip(actual, own_roots, strict=True)
-            ]
-            stacked = Nodes(*(np.stack(values, axis=1) for values in zip(*each, strict=True)))
-            density = stacked.density / stacked.density.mean(axis=1, keepdims=True)
-            score = np.where(density[..., None] > 0, stacked.score, 0.0)
-            return stacked._replace(density=density, score=score)
+            tails = law.tail_terms(x[:, None], members, free)
+            terms = law.density_terms(x[:, None], members, free)
+            density = np.exp(terms.log_density - mean.log_density(x)[:, None])
+            gradient, score = (np.einsum("sij,jks->ksi", own, v) for v in (tails[2], terms.score))
+            score = np.where(density[..., None] > 0, score, 0.0)
+            return Nodes(tails.cdf, tails.sf, gradient, density, score)
 
-        ranges = np.array([usable_range(law, coords) for coords in actual])
-        usable = (ranges[:, 0].max() + 2, ranges[:, 1].min() - 2)
+        usable = mean.usable()
         kinks = np.unique(positions(np.concatenate([law.kinks(coords) for coords in actual])))
     return Landscape(
         nodes=nodes,
@@ -159,6 +150,12 @@ def information_landscape(models: Sequence[Model]) -> Landscape:
         rank=len(free),
         whitening=roots,
     )
+
+
+def _whitenings(law: Law, members: Sequence[Array], free: Free) -> Array:
+    """Many scenarios have the same standard member."""
+    distinct, places = np.unique(members, axis=0, return_inverse=True)
+    return np.array([whitening(full_information(law, c, free)) for c in distinct])[places.ravel()]
 
 
 def contrast_landscape(model: Model, alternative: Model) -> Landscape:
@@ -217,7 +214,7 @@ def _stepped_landscape(
         positions=positions,
         usable=(-REACH, REACH),
         kinks=np.empty(0),
-        scenarios=len(models),
+        scenarios=len(roots),
         rank=rank,
         whitening=roots,
         steps=Steps(

@@ -49,13 +49,27 @@ def assess(landscape: Landscape, objective: DesignObjective, positions: Array) -
 
 
 def refine(
-    landscape: Landscape, objective: DesignObjective, region: Region, start: Array
+    landscape: Landscape,
+    objective: DesignObjective,
+    region: Region,
+    start: Array,
+    followed: list[tuple[Array, Design]] | None = None,
 ) -> Design:
-    """Climb to a local maximum. A cut that reaches a kink stays there."""
-    stages, positions = objective.stages(), start
-    for stage in stages:
-        design = _ascend(landscape, stage, region, positions)
-        positions = design.positions
+    """Climb to a local maximum. A cut that reaches a kink stays there.
+
+    `followed` gathers where each first stage ended and what came of it, so that none is redone.
+    """
+    stages = objective.stages()
+    design = _ascend(landscape, stages[0], region, start)
+    first = design.positions
+    same = [end for at, end in followed or () if np.abs(at - first).max() < 1e-4]
+    for stage in () if same else stages[1:]:
+        design = _ascend(landscape, stage, region, design.positions)
+    if same:
+        design = same[0]
+    elif followed is not None and len(stages) > 1:
+        followed.append((first, design))
+    positions = design.positions
     if len(stages) > 1 and np.isin(positions, landscape.kinks).any():
         # A milder stage may have left a cut on a kink that the objective itself would pass.
         direct = _ascend(landscape, objective, region, start)
@@ -147,15 +161,23 @@ def _newton_system(
         density[:-1] * density[1:] * (weighted_right[:-1] * left[1:]).sum(-1) * inverse[1:-1]
     )
     factor = right[..., None] * right[..., None, :] - left[..., None] * left[..., None, :]
-    hessian = objective.hessian(matrix)
-    core = hessian[:, :, None, :] * np.eye(len(hessian))[:, None, :, None]
+    factor = (factor * density[..., None, None]).reshape(count, len(matrix), -1)
+    hessian, coupling = objective.hessian(matrix), objective.coupling(matrix, factor)
     size = hessian.shape[0] * hessian.shape[1]
+    if coupling is None and (len(matrix) == 1 or size <= count):
+        core = hessian[:, :, None, :] * np.eye(len(hessian))[:, None, :, None]
+        factor, core = factor.reshape(count, size), core.reshape(size, size)
+    else:
+        # With many scenarios the term is not of low rank.
+        core = np.einsum("ksi,sij->ksj", factor, hessian).reshape(count, size)
+        core = core @ factor.reshape(count, size).T + (0.0 if coupling is None else coupling)
+        factor = np.eye(count)
     return _NewtonSystem(
         gradient=(density * pull).sum(-1),
         diagonal=-diagonal.sum(-1),
         off_diagonal=2 * off_diagonal.sum(-1),
-        factor=(factor * density[..., None, None]).reshape(count, size),
-        core=-core.reshape(size, size),
+        factor=factor,
+        core=-core,
     )
 
 

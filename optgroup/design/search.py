@@ -55,10 +55,13 @@ class PointDensity:
 
 
 def search(
-    landscape: Landscape, objective: DesignObjective, region: Region, cuts: int
+    landscape: Landscape, objective: DesignObjective, region: Region, cuts: int, wide: bool = True
 ) -> tuple[Design, float]:
-    """The best design, and by how much the bound from concavity exceeds its value."""
-    return _Search(landscape, objective, region, cuts).run()
+    """The best design, and by how much the bound from concavity exceeds its value.
+
+    Unless the search is `wide`, an open gap does not lead it to try other basins.
+    """
+    return _Search(landscape, objective, region, cuts).run(wide)
 
 
 @dataclass
@@ -68,6 +71,7 @@ class _Search:
     region: Region
     cuts: int
     found: list[Design] = field(default_factory=list)
+    followed: list[tuple[Array, Design]] = field(default_factory=list)
 
     @property
     def best(self) -> Design:
@@ -76,11 +80,11 @@ class _Search:
     def attempt(self, start: Array) -> bool:
         """Refine a start, and say whether it beat all before it."""
         record = self.best.value if self.found else -np.inf
-        design = refine(self.landscape, self.objective, self.region, start)
+        design = refine(self.landscape, self.objective, self.region, start, self.followed)
         self.found.append(design)
         return design.value > record + TIE
 
-    def run(self) -> tuple[Design, float]:
+    def run(self, wide: bool) -> tuple[Design, float]:
         weight = self.objective.stages()[0].weight(self.landscape.identity)
         density = PointDensity(self.landscape, self.region, weight)
         start = self.region.nearest(density.start(self.cuts))
@@ -89,7 +93,7 @@ class _Search:
         whole = None if self.cuts > _BANDED else self.whole_programme(density)
         if whole and self.best.value == -np.inf:
             self.attempt(whole.positions[whole.solve(weight).path])
-        widened = False
+        widened = not wide
         while self.best.value > -np.inf:
             while any(self.attempt(trial) for trial in self.moves(self.best)):
                 pass
@@ -129,7 +133,7 @@ class _Search:
         )
         # Tangent planes at a fixed set of other matrices.
         rng, shape = np.random.default_rng(0), weight.shape
-        for _ in range(4 + 4 * self.landscape.rank + 2 * self.landscape.scenarios):
+        for _ in range(4 + 4 * self.landscape.rank + 2 * min(self.landscape.scenarios, 6)):
             root = rng.standard_normal((*shape[:2], shape[2] + 2))
             other = root @ root.swapaxes(1, 2) / root.shape[2] + 0.1 * self.landscape.identity
             matrix = np.linalg.cholesky(best.intervals.matrix + 1e-9 * self.landscape.identity)

@@ -57,6 +57,8 @@ def every_cut(models: Sequence[Model]) -> Array | None:
             f"counts above {LARGEST_COUNT:.2g} are too large for a boundary between them in "
             "floating point; plan for the normal family with the same mean and spread"
         )
+    if np.ptp(spans) <= _MOST_LISTED and len(spans) > 8:
+        spans = [np.array([np.min(spans), np.max(spans)])]
     if sum(last - first for first, last in spans) > _MOST_LISTED:
         return None
     return _inner(models, [np.arange(first, last + 1) for first, last in spans])

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from optgroup.arrays import Array, as_choice, quiet, read_only
 from optgroup.data import Grouped, Raw, as_sample
@@ -11,14 +12,20 @@ from optgroup.data.counting import tally
 from optgroup.data.lazy import Sample, glimpse
 from optgroup.data.ordering import around_ranks
 from optgroup.data.rounding import RecordingScale
-from optgroup.design.constraints import OpenWindow
+from optgroup.design.constraints import (
+    Constraints,
+    DesignProblem,
+    OpenWindow,
+    OptimalCuts,
+    checked_bins,
+    constraints_for,
+)
 from optgroup.design.counts import (
     equal_probability_boundaries,
     equal_width_boundaries,
     most_classes,
 )
-from optgroup.design.criteria import Criterion, as_criterion
-from optgroup.design.grouping import optimal_grouping
+from optgroup.design.criteria import Against, Criterion, aim_for, as_criterion
 from optgroup.design.information import efficiency_of, with_ends
 from optgroup.design.steps import class_labels, shown_edges
 from optgroup.errors import InputError
@@ -126,24 +133,13 @@ def group(
     if limited or min_probability or as_criterion(criterion) != "D":
         if grid and candidates is None and step is None:
             candidates = np.append(_between_recorded(choice, grid), keep)
-        plan = optimal_grouping(
-            model.law,
-            len(choice.boundaries) + 1 if bins is None else bins,
-            params=fitted.params,
-            estimate=fitted.free_names or None,
-            criterion=criterion,
-            min_probability=min_probability,
-            within=within,
-            keep=keep,
-            candidates=candidates,
-            step=step,
-        )
-        cumulative = np.cumsum(plan.probabilities)[:-1]
-        choice = replace(choice, boundaries=plan.boundaries, cumulative=cumulative)
-        notes += (
-            f"The efficiency by the criterion {plan.criterion} is {plan.criterion_efficiency:.4f}.",
-        )
-        if grid and not np.allclose(grid.between(plan.boundaries), plan.boundaries, 1e-9, 0):
+        aimed = as_criterion(criterion)
+        limits = constraints_for(aimed, [fitted], min_probability, within, keep, candidates, step)
+        count = len(choice.boundaries) + 1 if bins is None else bins
+        plan, kept = _optimum(fitted, count, aimed, limits)
+        choice = replace(choice, boundaries=plan.points, cumulative=special.expit(plan.positions))
+        notes += (f"The efficiency by the criterion {aimed} is {kept:.4f}.",)
+        if grid and not np.allclose(grid.between(plan.points), plan.points, 1e-9, 0):
             notes += (
                 "Some boundaries are not midway between recorded values, which biases a fit.",
             )
@@ -179,6 +175,16 @@ def group(
     )
 
 
+def _optimum(
+    fitted: Model, bins: int, criterion: Criterion, constraints: Constraints
+) -> tuple[OptimalCuts, float]:
+    """The cuts, and their efficiency by the criterion."""
+    free = fitted.free if isinstance(criterion, Against) else fitted.served
+    aim = aim_for(criterion, [replace(fitted, free=free)])
+    found = DesignProblem(aim, constraints).solve(checked_bins(bins, aim.fewest_bins))
+    return found, float(aim.efficiencies(found.positions)[0])
+
+
 def _choose_with_steps(
     values: Sample, model: Model, bins: int | None, rounding: Rounding
 ) -> SampleBinning:
@@ -193,8 +199,7 @@ def _choose_with_steps(
     rank = len(fitted.served)
 
     def optimal(count: int) -> Array:
-        served = [model.law.names[row] for row in fitted.served]
-        return optimal_grouping(model.law, count, params=fitted.params, estimate=served).boundaries
+        return _optimum(fitted, count, "D", constraints_for("D", [fitted]))[0].points
 
     def expected(cuts: Array) -> Array:
         return len(values) * cells(model.law, with_ends(cuts), fitted.coords).probability

@@ -6,12 +6,12 @@ guess and few evaluations, for tails that are costly integrals.
 """
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array
-from optgroup.families.law import Law
 
 _SIGN = np.int64(-(2**63))
 _TABLE_LOGITS = np.linspace(-40, 40, 161)
@@ -43,7 +43,13 @@ def _flipped(bits: Array) -> Array:
     return np.where(bits < 0, _SIGN - bits, bits)
 
 
-def newton_quantile(law: Law, guess: Array, logits: Array, coords: Array) -> Array:
+class Invertible(Protocol):
+    def log_tails(self, x: Array, coords: Array) -> tuple[Array, Array]: ...
+    def log_density(self, x: Array, coords: Array) -> Array: ...
+    def support(self, coords: Array) -> tuple[Array, Array]: ...
+
+
+def newton_quantile(law: Invertible, guess: Array, logits: Array, coords: Array) -> Array:
     """The points whose CDF has these logits. A guess that is NaN or wrong costs only time."""
 
     def logit(x: Array, members: Array) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from optgroup.arrays import Array
-from optgroup.design.grouping import noncentral_power
+from optgroup.design.criteria import noncentral_power
 from optgroup.design.information import with_ends
 from optgroup.errors import InputError
 from optgroup.estimation.estimators import MaximumLikelihood

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from optgroup.arrays import Array
-from optgroup.design.grouping import Grouping
 from optgroup.design.steps import class_labels
-from optgroup.design.tables import FRAME_KEY, GroupingRows
 from optgroup.errors import InputError
+from optgroup.planning.grouping import Grouping
+from optgroup.planning.tables import FRAME_KEY, GroupingRows
 from optgroup.plots import style
 from optgroup.plots.laws import MOST_MARKED, draw_components, draw_density, label_of
 from optgroup.plots.scales import Member, Scale, beyond, scale_for, view_of, whole_ticks

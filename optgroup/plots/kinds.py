@@ -9,8 +9,6 @@ from matplotlib.axes import Axes
 
 from optgroup.data import Grouped, Intervals
 from optgroup.data.grouped import is_batch
-from optgroup.design.grouping import Grouping
-from optgroup.design.tables import FRAME_KEY, GroupingRows
 from optgroup.errors import InputError
 from optgroup.estimation.empirical import EmpiricalCDF
 from optgroup.estimation.fit import Fit
@@ -19,7 +17,20 @@ from optgroup.goodness.batches import BatchTests
 from optgroup.goodness.compare import BatchComparisons, Comparison
 from optgroup.goodness.power import Power
 from optgroup.goodness.test import GoodnessOfFit
-from optgroup.plots import curves, design, groups, power, quantal, regression, style, subjects
+from optgroup.planning.doses import DosePlan
+from optgroup.planning.grouping import Grouping
+from optgroup.planning.tables import FRAME_KEY, GroupingRows
+from optgroup.plots import (
+    curves,
+    design,
+    groups,
+    hedging,
+    power,
+    quantal,
+    regression,
+    style,
+    subjects,
+)
 from optgroup.plots.categories import draw_categories
 from optgroup.plots.empirical import draw_cdfs, draw_estimate
 from optgroup.plots.histogram import draw_histogram
@@ -52,6 +63,7 @@ _ON_PAPER: dict[type, Callable[[Any], Subject]] = {
 }
 _PAINTERS: dict[type, Painter] = {
     Grouping: design.draw_design,
+    DosePlan: hedging.draw_doses,
     GroupingRows: design.draw_rows,
     Power: power.draw_power,
     QuantalFit: quantal.draw_quantal,
@@ -63,8 +75,9 @@ _PAINTERS: dict[type, Painter] = {
     Report: lambda report, ax: painter_of(report._fit)(report._fit, ax),
 }
 _DRAWN = (
-    "plot draws Grouped, Intervals, and the results of optimal_grouping, grouping_table, group, "
-    "fit, empirical_cdf, goodness_of_fit, compare, power, sample_size, fit_quantal, "
+    "plot draws Grouped, Intervals, and the results of optimal_grouping, optimal_doses, "
+    "grouping_table, group, fit, "
+    "empirical_cdf, goodness_of_fit, compare, power, sample_size, fit_quantal, "
     "quantal_study, fit_regression, compare_groups, fit_counts, fit_curve and fit_cdf"
 )
 
@@ -94,6 +107,9 @@ def painter_of(result: object, kind: str = "auto", variable: str | None = None) 
                 "bars of the observed and expected counts"
             )
         return partial(draw_categories, variable=name or "Category")
+    hedged = isinstance(result, Grouping) and (result._uncertain or result.robust == "worst")
+    if hedged and len(getattr(result, "scenarios", ())) > 1:
+        return hedging.draw_efficiencies
     name = name or "Value"
     if isinstance(result, EmpiricalCDF):
         return partial(draw_estimate, variable=name)

@@ -13,9 +13,9 @@ import pytest
 
 import optgroup as og
 from optgroup.cli.table import command
-from optgroup.design import published
-from optgroup.design.published import write_tables
-from optgroup.design.tables import grouping_rows
+from optgroup.planning import published
+from optgroup.planning.published import write_tables
+from optgroup.planning.tables import grouping_rows
 
 TABLES = Path(__file__).parents[2] / "tables"
 DECIMAL = re.compile(r"-?\d+(?:\.\d+(?:e[-+]\d+)?|e[-+]\d+)")

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import optgroup as og
-from optgroup.design.tables import grouping_rows
+from optgroup.planning.tables import grouping_rows
 
 SHIFT = ("normal", {"loc": 0.2})
 

@@ -156,7 +156,7 @@ CENSORED = og.Intervals(Y, np.where(LOT == "c", np.inf, Y))
     [
         (Y, {"x": X, "lot": LOT, "z": 2 * X + 1}, {}, "z is collinear with x"),
         (Y, {"x": X, "k": 0 * X + 0.1}, {}, "k is the same in every row"),
-        (Y, {"x": np.where(X == X[7], np.nan, X)}, {}, "x has nan at index 7"),
+        (Y, {"x": np.where(X[7] == X, np.nan, X)}, {}, "x has nan at index 7"),
         (Y, {"lot": [None, *LOT[1:]]}, {}, "lot is missing at index 0"),
         (Y, {"x": [*X[1:], "1.5?"]}, {}, "mostly numbers"),
         (Y, X[1:], {}, "60 rows, but the covariate x has 59"),

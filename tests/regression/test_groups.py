@@ -57,7 +57,9 @@ def test_rounding_alone_is_no_difference():
 def test_log_rank_with_ties_on_either_side(sign):
     limits = RNG.exponential(3, 80).round(1)
     groups = [stopped(v.round(1), limits[: len(v)]) for v in (A, B)]
-    peer = stats.logrank(*(stats.CensoredData.right_censored(g.lower, g.upper > 99) for g in groups))
+    peer = stats.logrank(
+        *(stats.CensoredData.right_censored(g.lower, g.upper > 99) for g in groups)
+    )
     if sign < 0:
         groups = [og.Intervals(-g.upper, -g.lower) for g in groups]
     found = og.compare_groups(groups)

@@ -17,10 +17,10 @@ from pathlib import Path
 import numpy as np
 
 from optgroup.atomic import write_whole
-from optgroup.design.grouping import optimal_grouping
-from optgroup.design.tables import grouping_rows
 from optgroup.errors import InputError
 from optgroup.families import resolve
+from optgroup.planning.grouping import optimal_grouping
+from optgroup.planning.tables import grouping_rows
 from optgroup.report import Summary, Table, render
 
 # One unit of the fourth decimal, and rounding.
@@ -45,7 +45,7 @@ class Entry:
 
 def entries() -> list[Entry]:
     """Each legible entry of the paper's tables, with the value computed now."""
-    source = resources.files("optgroup.design") / "published_tables.csv"
+    source = resources.files("optgroup.planning") / "published_tables.csv"
     records = list(csv.DictReader(source.read_text(encoding="utf-8").splitlines()))
     computed = {}
     for family, bins in {(record["family"], int(record["bins"])) for record in records}:

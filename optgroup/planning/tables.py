@@ -12,12 +12,12 @@ import numpy as np
 from optgroup.arrays import Array, as_whole, quiet
 from optgroup.design.counts import equal_probability_boundaries, most_classes
 from optgroup.design.criteria import Against, Criterion, as_criterion
-from optgroup.design.grouping import determinant_ratios, optimal_grouping
 from optgroup.design.information import with_ends
 from optgroup.design.steps import class_labels
 from optgroup.errors import InputError
 from optgroup.families import FamilyLike, Model, Names, Params, describe, planning_model
 from optgroup.limits import MAX_BINS
+from optgroup.planning.grouping import determinant_ratios, optimal_grouping
 from optgroup.report import Result, Summary, Table
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""Plans for a study: its boundaries, its doses and its size."""
