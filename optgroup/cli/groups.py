@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 import optgroup as og
 from optgroup.arrays import Array
 from optgroup.cli import files, options, output
-from optgroup.data.grouped import amended, is_batch, with_closed_side
+from optgroup.data.grouped import amended, is_batch
+from optgroup.data.intervals import some_rows
 from optgroup.regression.covariates.columns import level_text
 from optgroup.regression.covariates.terms import column_named
 
@@ -22,13 +22,7 @@ def _split(data: "Array | og.Grouped | og.Intervals", labels: Array) -> dict[str
         if isinstance(data, og.Grouped):
             groups[name] = amended(data, counts=data.counts[own].sum(axis=0), names=None)
         elif isinstance(data, og.Intervals):
-            ends = data.truncated and tuple(
-                np.broadcast_to(e, len(own))[own] for e in data.truncated
-            )
-            rows = data.lower[own], data.upper[own], data.counts[own]
-            groups[name] = with_closed_side(
-                og.Intervals(*rows, truncated=ends, notes=data.notes), data._closed
-            )
+            groups[name] = some_rows(data, own)
         else:
             groups[name] = data[own]
     return groups

@@ -1,5 +1,6 @@
 """`optgroup quantal`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -152,7 +153,7 @@ def command(
             interval=interval,
             level=options.given("level"),
         )
-    fitting = partial(
+    fitting: Callable[..., Any] = partial(
         og.fit_quantal,
         np.column_stack([columns["dose"], columns["dose2"]]) if joint else columns["dose"],
         columns["tested"],

@@ -146,6 +146,15 @@ def _refuse_early_exits(lower: Array, upper: Array, entry: Array) -> None:
     raise InputError(f"the row at index {row} {cause}; {remedy}")
 
 
+def some_rows(data: Intervals, chosen: Array) -> Intervals:
+    window: Any = data.truncated and [
+        np.broadcast_to(e, len(chosen))[chosen] for e in data.truncated
+    ]
+    lower, upper, counts = data.lower[chosen], data.upper[chosen], data.counts[chosen]
+    rows = Intervals(lower, upper, counts, truncated=window, notes=data.notes)
+    return with_closed_side(rows, data._closed)
+
+
 def as_table(data: Intervals) -> Grouped | None:
     """The same observations as a table, if they share a window and no two intervals overlap."""
     if (data.lower == data.upper).any() or by_row(data.truncated):

@@ -360,7 +360,7 @@ def _with_chi_squares(prepared: Prepared, null: NullOptions, lazy: bool = False)
 
 
 def _category_test(
-    data: Data, hypothesis: Categories, names: tuple[str, ...], null: NullOptions
+    data: object, hypothesis: Categories, names: tuple[str, ...], null: NullOptions
 ) -> GoodnessOfFit:
     categories.refuse_statistics(names)
     found = categories.matched_counts(data, hypothesis)

@@ -224,7 +224,7 @@ class Records:
         self.censored += int(np.count_nonzero((lower < upper) & ~absent))
         self.missing += int(absent.sum() if counts is None else np.nansum(counts[absent]))
         if self.dropped is not None:
-            self.dropped += [lines[k] for k in np.flatnonzero(absent)]
+            self.dropped += [lines[k] for k in np.flatnonzero(absent).tolist()]
         kept = ~absent if absent.any() else slice(None)
         counts, entry = (None if part is None else part[kept] for part in (counts, entry))
         return Chunk(lower[kept], upper[kept], counts, entry)

@@ -143,7 +143,8 @@ class DoseSearch:
         x = np.union1d(x[np.linspace(0, len(x) - 1, min(len(x), 500)).astype(int)], self.fixed)
         if len(x) < 2:
             return x
-        return np.union1d(x, self.dose(np.linspace(*self.place(x[[0, -1]]), 100)[1:-1]))
+        first, last = self.place(x[[0, -1]])
+        return np.union1d(x, self.dose(np.linspace(first, last, 100)[1:-1]))
 
     def refuse_hopeless(self) -> None:
         information, (low, high) = self.information, self.window

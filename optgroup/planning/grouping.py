@@ -338,6 +338,7 @@ def optimal_grouping(
         matched = count if best >= value - 1e-12 else None
         beside = Current(read_only(present), kept(present, found), value, matched)
     efficiencies = kept(points, found), by_criterion(points, found)
+    scenarios: tuple[Scenario, ...]
     if belief.is_certain:
         chances, central_points = read_only(_probabilities(central, points)), points
         scenarios = (Scenario(central.params, chances, *efficiencies, *efficiencies[1:] * 2),)

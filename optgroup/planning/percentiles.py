@@ -19,7 +19,8 @@ _PAIR = re.compile(
 
 def as_percentiles(text: str) -> tuple[Array, Array]:
     """The values and their shares, in order. A comma before three digits parts thousands."""
-    pairs, place = [], 0
+    pairs: list[tuple[float, float]] = []
+    place = 0
     while place < len(text.rstrip()) or not pairs:
         found = _PAIR.match(text, place)
         if not found or not re.search(r"\d", found[2]):

@@ -53,7 +53,8 @@ def draw_assay(fit: QuantalGroups, ax: Axes) -> None:
     every = np.concatenate([assay.dose for assay in fit._assays.values()])
     given = every[np.isfinite(scale.position(every))]
     ends = scale.widened(np.array([given.min(), given.max()]), 0.1)
-    doses, key = scale.grid(ends, 200), []
+    doses = scale.grid(ends, 200)
+    key: style.Key = []
     apart, edge = (scale.widened(ends, share)[0] for share in (0.06, 0.12))
     for index, (name, (dose, tested, responded)) in enumerate(fit._assays.items()):
         places = np.where(np.isfinite(scale.position(dose)), dose, apart)

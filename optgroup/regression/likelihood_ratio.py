@@ -87,9 +87,9 @@ class LikelihoodRatioTests(Result, Mapping[str, LikelihoodRatio]):
             )
             for name, t in self.items()
         ]
-        kept = slice(None if self._corrected else -1)
+        kept = len(columns) - (not self._corrected)
         return Table(
-            columns[kept], [row[kept] for row in rows], self._title if title is None else title
+            columns[:kept], [row[:kept] for row in rows], self._title if title is None else title
         )
 
     def _remarks(self) -> tuple[str, ...]:

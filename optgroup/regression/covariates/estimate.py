@@ -189,7 +189,7 @@ class RegressionEstimate(Estimate[Cases]):
         exact = np.arange(len(order))[:, None] < data.exact
         ends = standardized(data.ends + law.discrete * exact * np.array([-0.5, 0.5])[:, None, None])
         window = None if data.windows is None else tuple(standardized(data.windows))
-        return Intervals(*ends, data.counts[order, 0], truncated=window)
+        return Intervals(ends[0], ends[1], data.counts[order, 0], truncated=window)
 
 
 def _loglik(linear: Linear, data: Cases, point: Array) -> float:

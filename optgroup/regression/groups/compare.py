@@ -21,6 +21,7 @@ from optgroup.arrays import (
 from optgroup.data import Grouped, Intervals, as_data
 from optgroup.data.convert import variable_of
 from optgroup.data.grouped import is_batch, one_table, table_labels
+from optgroup.data.intervals import some_rows
 from optgroup.data.lazy import LazySample, cannot_be_lazy
 from optgroup.data.whole import on_whole_numbers
 from optgroup.errors import EstimationError, InputError
@@ -236,9 +237,7 @@ def _rows(data: Array | Grouped | Intervals) -> Intervals:
         data = Intervals(data.edges[:-1], data.edges[1:], data.counts, truncated=data.truncated)
     elif not isinstance(data, Intervals):
         return Intervals(data, data)
-    kept = data.counts > 0
-    window = data.truncated and tuple(np.broadcast_to(e, len(kept))[kept] for e in data.truncated)
-    return Intervals(data.lower[kept], data.upper[kept], data.counts[kept], truncated=window)
+    return some_rows(data, data.counts > 0)
 
 
 def _by_family(

@@ -64,7 +64,7 @@ def common_classes(groups: Sequence[Intervals]) -> tuple[Array, Array, tuple[str
             "The groups are rounded differently, and the classes suit the coarsest.",
         ) * rounded
     counts = np.array([_counted(data, cuts, rounded) for data in groups])
-    (filled,) = counts.any(axis=0).nonzero()
+    filled = np.flatnonzero(counts.any(axis=0))
     if len(filled) < 2 and any(tables) and notes:
         return None
     # An empty class joins the next one.
@@ -85,8 +85,11 @@ def _counted(data: Intervals, cuts: Array, halve_ties: bool) -> Array:
     middle = np.where(np.isinf(data.upper), data.upper, (data.lower + data.upper) / 2)
     slack = 1e-12 * np.abs(cuts) * halve_ties
     below, above = (
-        np.bincount(np.searchsorted(cuts + way * slack, middle, side), data.counts, len(cuts) + 1)
-        for way, side in ((1, "left"), (-1, "right"))
+        np.bincount(places, data.counts, len(cuts) + 1)
+        for places in (
+            np.searchsorted(cuts + slack, middle),
+            np.searchsorted(cuts - slack, middle, "right"),
+        )
     )
     if not halve_ties:
         return below

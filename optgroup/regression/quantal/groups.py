@@ -110,8 +110,8 @@ class QuantalGroups(Result):
     def _summary(self) -> Summary:
         rows = []
         for name, assay in self._assays.items():
-            fit, cells = self.groups.get(name), [None] * 5
-            if fit:
+            cells: list[object] = [None] * 5
+            if fit := self.groups.get(name):
                 middle = fit._state.curve.effective_doses(np.array([0.5]))
                 dose = float(middle.values(middle.all_at(fit._state.point))[0, 0])
                 pvalue = shown_pvalue(fit.tests["pearson"].pvalue)

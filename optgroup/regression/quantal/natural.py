@@ -71,7 +71,8 @@ class Natural(DoseCurve):
         for slot, place in enumerate(np.flatnonzero(np.isnan(self.rates)), self.curve.size):
             slope = 2 * np.tan(point[slot]) * np.exp(-either) * (places == place)[:, None]
             score[slot] = -slope if self.falling else slope
-        return LogitTerms(*((neither, either) if self.falling else (either, neither)), score)
+        log_p, log_q = (neither, either) if self.falling else (either, neither)
+        return LogitTerms(log_p, log_q, score)
 
     def units(self, point: Array) -> Array:
         rates = np.full((self.free_rates, point.shape[1]), 0.25)
