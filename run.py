@@ -16,7 +16,7 @@ CONSTRAINTS = ROOT / "constraints.txt"
 
 # Each task: the extras that it needs, and the arguments of each run of Python.
 TASKS = {
-    "demo": ("", ["-m optgroup test example:newyork_wind --family weibull"]),
+    "demo": ("", ["-m optgroup analyze example:newyork_wind"]),
     "test": ("[test]", ["-m pytest --numprocesses auto --maxprocesses 4"]),
     "lint": ("[dev]", ["-m ruff check .", "-m ruff format --check .", "-m mypy"]),
     "notebooks": ("[notebooks]", ["notebooks/execute.py"]),

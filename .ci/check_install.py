@@ -13,11 +13,13 @@ PACKAGE = ROOT / "optgroup"
 PIP = ("-m", "pip", "--quiet", "--disable-pip-version-check")
 PINS = (ROOT / "constraints.txt").as_uri()
 
-# Each job, and a figure that it must print: SciPy's estimate of the shape, and A for 10 intervals
-# in Table 3 of Denisov and Lemeshko (1989).
+# Each job, and a figure that it must print: SciPy's estimate of the shape, A for 10 intervals in
+# Table 3 of Denisov and Lemeshko (1989), R's estimate of a shape, and how to get the figures.
 JOBS = {
     "test example:newyork_wind --family weibull": "shape = 3.05",
     "table normal": "0.8960",
+    "analyze example:turbine_cracks": "shape = 1.4848",
+    "analyze example:turbine_cracks --format html": "optgroup[plot]",
 }
 # Importing every module shows that none needs an extra just to load.
 IMPORT_ALL = """

@@ -9,6 +9,7 @@ import warnings
 import iminuit
 import lifelines
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
 import surpyval
 from iminuit.cost import BinnedNLL
@@ -49,7 +50,7 @@ def close(fit, estimates):
 
 
 def batches():
-    for family, required in (("weibull", 300), ("gamma", None), ("cauchy", None)):
+    for family, required in (("weibull", 800), ("gamma", 120), ("cauchy", None)):
         counts, edges = tables(family)
         (fit, looped), (ours, theirs) = race(
             lambda _, c=counts, e=edges, f=family: og.fit(og.Grouped(c, e), f),
@@ -76,7 +77,7 @@ def one_table():
         return surpyval.Weibull.fit(xl=lower, xr=upper, n=counts[k]).params[::-1]
 
     for name, peer, required in (
-        ("iminuit", lambda k: migrad("weibull", counts[k], edges), 1),
+        ("iminuit", lambda k: migrad("weibull", counts[k], edges), 2),
         ("SciPy's CensoredData", with_scipy, 40),
         ("lifelines", with_lifelines, 40),
         ("surpyval", with_surpyval, 40),
@@ -108,9 +109,48 @@ def simulated_null():
         "scipy.stats.goodness_of_fit",
         ours / test.simulations,
         theirs / few,
-        50,
+        150,
         agree and abs(test.pvalue - limit) < 0.03,
     )
+
+
+def anderson_darling():
+    values, few = stats.weibull_min(1.5, scale=2).rvs(1000, random_state=0), 99
+    how = {"statistic": "anderson_darling", "null": "simulated"}
+    (test, peer), (ours, theirs) = race(
+        lambda k: og.goodness_of_fit(values, "weibull", **how, rng=k),
+        lambda k: stats.goodness_of_fit(
+            stats.weibull_min, values, known_params={"loc": 0}, n_mc_samples=few, rng=k
+        ),
+    )
+    error = np.sqrt(test.pvalue * (1 - test.pvalue) / few)
+    agree = np.isclose(test.statistic, peer.statistic, 1e-3)
+    yield Row(
+        "Anderson-Darling's simulated null, per replicate",
+        "scipy.stats.goodness_of_fit",
+        ours / test.simulations,
+        theirs / few,
+        30,
+        agree and abs(test.pvalue - peer.pvalue) < 4 * error,
+    )
+
+
+def regression():
+    rng, names = np.random.default_rng(0), list("abcde")
+    frame = pd.DataFrame(rng.normal(size=(100_000, 5)), columns=names)
+    life = np.exp(1 + frame.to_numpy() @ [0.5, -0.3, 0.2, 0.1, 0]) * rng.weibull(1.5, len(frame))
+    lower = life * rng.uniform(0.6, 1, len(frame))
+    both = frame.assign(lower=lower, upper=lower / 0.6)
+    (fit, peer), (ours, theirs) = race(
+        lambda _: og.fit_regression(og.Intervals(both.lower, both.upper), frame, "weibull"),
+        lambda _: lifelines.WeibullAFTFitter().fit_interval_censoring(both, "lower", "upper"),
+    )
+    agree = all(
+        abs(fit.coefficients[k] - peer.params_["lambda_", k]) < TOLERANCE * fit.stderr[k]
+        for k in names
+    )
+    work = "Weibull regression, 100,000 intervals, 5 covariates"
+    yield Row(work, "lifelines", ours, theirs, 10, agree)
 
 
 def probit_bootstrap():

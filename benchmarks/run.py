@@ -15,7 +15,8 @@ import reading
 from tabulate import tabulate
 
 PARTS = (
-    *(fits.batches, fits.one_table, fits.simulated_null, fits.probit_bootstrap),
+    *(fits.batches, fits.one_table, fits.simulated_null, fits.anderson_darling),
+    *(fits.regression, fits.probit_bootstrap),
     *(designs.normal_designs, designs.scipy_designs, designs.counting, designs.command),
     reading.reading,
 )

@@ -1,5 +1,6 @@
 """Optimal grouping, estimation and tests of fit for grouped data."""
 
+from optgroup.analysis.analyze import analyze
 from optgroup.data import Grouped, Intervals
 from optgroup.design.criteria import Against, Parameter, Quantile
 from optgroup.design.information import fisher_information
@@ -39,6 +40,7 @@ __all__ = [
     "Intervals",
     "Parameter",
     "Quantile",
+    "analyze",
     "compare",
     "compare_groups",
     "count",

@@ -25,6 +25,7 @@ LAYERS = [
     {"goodness", "regression"},
     {"planning"},
     {"io", "plots"},
+    {"analysis"},
     {"__init__"},
     {"cli"},
     {"__main__"},

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import click
 
 from optgroup.cli import (
+    analyze,
     bins,
     cdf,
     compare,
@@ -21,24 +22,27 @@ from optgroup.cli import (
 from optgroup.errors import EstimationError, InputError
 from optgroup.report.formats import printable
 
+_SECTIONS = {
+    "From a file to an answer": (analyze,),
+    "One distribution": (fit, test, compare, empirical, cdf),
+    "Groups and covariates": (groups, regress, quantal),
+    "Planning a study": (bins, doses, power, table),
+}
+
+
+class _Sections(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, modules in _SECTIONS.items():
+            with formatter.section(title):
+                own = [module.command for module in modules]
+                formatter.write_dl([(f"{c.name:9}", c.get_short_help_str(90)) for c in own])
+
 
 @click.group(
-    commands=[
-        table.command,
-        bins.command,
-        doses.command,
-        fit.command,
-        test.command,
-        compare.command,
-        regress.command,
-        groups.command,
-        power.command,
-        quantal.command,
-        cdf.command,
-        empirical.command,
-    ],
+    cls=_Sections,
+    commands=[module.command for modules in _SECTIONS.values() for module in modules],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Try: optgroup test example:newyork_wind --family weibull",
+    epilog="Try: optgroup analyze example:newyork_wind",
 )
 @click.version_option(package_name="optgroup")
 def commands() -> None:

@@ -8,12 +8,6 @@ import optgroup as og
 from optgroup.cli import files, options, output
 
 
-def _families(_context: object, _option: object, texts: tuple[str, ...]) -> list[str] | None:
-    """Parse "a,b", given any number of times. A formula keeps its commas."""
-    lists = ([text] if set(text) & set("(;") else text.split(",") for text in texts)
-    return [name.strip() for names in lists for name in names] or None
-
-
 def _known(context: object, option: object, texts: tuple[str, ...]) -> dict[str, dict[str, float]]:
     """Parse "chi.df=3,normal.loc=0"."""
     known: dict[str, dict[str, float]] = {}
@@ -29,15 +23,7 @@ def _known(context: object, option: object, texts: tuple[str, ...]) -> dict[str,
 
 @click.command("compare", epilog=options.FILE_HELP)
 @click.argument("file")
-@click.option(
-    "--families",
-    "--family",
-    multiple=True,
-    callback=_families,
-    metavar="NAME,...",
-    help="The families, or discrete for those of counts; repeat it for each formula.  "
-    "[default: the usual continuous ones]",
-)
+@options.families
 @click.option(
     "--known",
     multiple=True,

@@ -164,6 +164,10 @@ def variable() -> str:
     return str(click.get_current_context().meta.get(_VARIABLE, ""))
 
 
+def name_variable(name: str) -> None:
+    click.get_current_context().meta[_VARIABLE] = name
+
+
 def _remember(notes: Sequence[str], variable: str = "") -> None:
     click.get_current_context().meta.update({_NOTES: notes, _VARIABLE: variable})
 

@@ -166,6 +166,12 @@ def shares(text: str, option: str) -> list[float] | dict[str, float] | None:
     return dict(zip(names, numbers, strict=True)) if names[0] else numbers
 
 
+def _families(_context: object, _option: object, texts: tuple[str, ...]) -> list[str] | None:
+    """Parse "a,b", given any number of times. A formula keeps its commas."""
+    lists = ([text] if set(text) & set("(;") else text.split(",") for text in texts)
+    return [name.strip() for names in lists for name in names] or None
+
+
 _family = partial(
     click.option,
     "--family",
@@ -256,4 +262,13 @@ below = click.option(
     callback=numbers,
     metavar="X,...",
     help="Estimate the probability up to each X.",
+)
+families = click.option(
+    "--families",
+    "--family",
+    multiple=True,
+    callback=_families,
+    metavar="NAME,...",
+    help="The families, or discrete for those of counts; repeat it for each formula.  "
+    "[default: the usual ones]",
 )

@@ -98,13 +98,20 @@ class _Report(Result):
     notes: list[str]
     summary: Summary | None
     keys: dict[str, Any]
+    own_notes: bool
 
     def to_dict(self) -> dict[str, Any]:
         whole = self.result.to_dict() | self.keys
         return whole | {"notes": [*self.notes, *whole.get("notes", ())]}
 
+    def render(self, format: str = "text") -> str:
+        whole_page = getattr(self.result, "_page", None) if format == "html" else None
+        return str(whole_page(self._summary())) if whole_page else super().render(format)
+
     def _summary(self) -> Summary:
         summary = self.summary or self.result._summary()
+        if self.own_notes:
+            return summary
         return replace(summary, notes=list(dict.fromkeys([*self.notes, *summary.notes])))
 
 
@@ -147,12 +154,18 @@ def nested(parts: Mapping[str, Result]) -> dict[str, Any]:
 
 
 def emit(
-    result: Result, summary: Summary | None = None, keys: dict[str, Any] | None = None
+    result: Result,
+    summary: Summary | None = None,
+    keys: dict[str, Any] | None = None,
+    own_notes: bool = False,
 ) -> None:
-    """Write and draw a result. A command may give a fuller summary, and more keys for the JSON."""
+    """Write and draw a result. A command may give a fuller summary, and more keys for the JSON.
+
+    With `own_notes`, that summary says itself what was read.
+    """
     text_path, figure_path, format = _chosen("output"), _chosen("plot"), _chosen("format")
     _refuse_overwriting([path for path in (text_path, figure_path) if path])
-    report = _Report(result, files.notes(), summary, keys or {})
+    report = _Report(result, files.notes(), summary, keys or {}, own_notes)
     text = report.render(format)
     if figure_path:
         kind = click.get_current_context().meta.get("output.plot_kind", "auto")

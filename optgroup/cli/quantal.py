@@ -145,6 +145,7 @@ def command(
     if interval != "bootstrap":
         options.refuse_simulation("without --interval bootstrap")
     columns = files.load_with(read_assay, file)
+    files.name_variable(str(columns["heading"]))
     joint = "dose2" in columns
     if joint:
         options.refuse_unused(

@@ -481,7 +481,9 @@ def as_rows(data: Any) -> Grouped | Intervals:
 
 
 def variable_of(data: Any) -> str:
-    """The name of a series or of a frame's only column, or for counts that of their index."""
+    """The name of a series or of a frame's only column; for counts, of their index or heading."""
+    if isinstance(data, Grouped | Intervals):
+        return data._variable
     name: object = None
     if is_frame(data) and len(names := column_names(data)) == 1:
         name = names[0]

@@ -49,6 +49,7 @@ class Grouped(Result):
     truncated: Window | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     _filled_gaps = False
+    _variable = ""  # see `with_variable`
     _closed = None  # see `with_closed_side`
 
     def __init__(
@@ -158,6 +159,12 @@ def with_gaps(table: Grouped, filled: bool = True) -> Grouped:
     """Mark a new table in which ranges that its source left out were given the count 0."""
     object.__setattr__(table, "_filled_gaps", filled)
     return table
+
+
+def with_variable(classes: Marked, name: str) -> Marked:
+    """Mark new data with what they measure, for the axis of a picture."""
+    object.__setattr__(classes, "_variable", name)
+    return classes
 
 
 def with_closed_side(classes: Marked, side: str | None) -> Marked:

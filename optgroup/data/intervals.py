@@ -41,6 +41,7 @@ class Intervals(Result):
     counts: Array
     truncated: Windows | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    _variable = ""  # see `with_variable`
     _closed = None  # see `with_closed_side`
 
     def __init__(

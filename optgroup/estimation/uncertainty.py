@@ -9,7 +9,7 @@ import numpy as np
 
 from optgroup.arrays import Array, as_generator
 from optgroup.data.lazy import cannot_be_lazy
-from optgroup.errors import EstimationError, InputError
+from optgroup.errors import EstimationError, InputError, Note
 from optgroup.estimation.calibration import (
     ConditionalRoot,
     informative_count,
@@ -109,10 +109,11 @@ def calibrated_or_wald(
     """A user's family may fail far from the estimate, where only the calibration looks."""
     try:
         found = interval(targets, request)
-        note = "The limits are calibrated, as Wald's can miss their level at this sample size."
+        text = "The limits are calibrated, as Wald's can miss their level at this sample size."
+        note = Note(text, "calibrated")
     except (EstimationError, InputError, np.linalg.LinAlgError) as error:
         found = interval(targets, request._replace(method="wald"))
-        note = f"The limits are Wald's, and rough, as they could not be calibrated: {error}."
+        note = Note(f"The limits are Wald's, and rough, as they could not be calibrated: {error}.")
     return found._replace(notes=(note, *found.notes))
 
 

@@ -190,6 +190,10 @@ class Law(ABC):
         """Whether every member has the support `domain`."""
         return type(self).support is Law.support
 
+    def is_like(self, other: "Law") -> bool:
+        """Whether both are of one family, though they may be built apart or parameterized apart."""
+        return self.name == other.name
+
     def coordinates(self, values: Array) -> Array:
         return np.array([r.coordinate(v) for r, v in zip(self.ranges, values, strict=True)])
 

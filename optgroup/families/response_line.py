@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from optgroup.arrays import Array
+from optgroup.errors import InputError
 from optgroup.families.law import DensityTerms, Free, Law, ProbabilityPlot, TailTerms
 from optgroup.families.ranges import Range
 
@@ -78,3 +79,14 @@ class ResponseLine(Law):
 
     def frozen(self, params: dict[str, Any]) -> Any:
         raise NotImplementedError
+
+
+def as_line(law: Law) -> Law:
+    """An error says why this curve has no intercept and slope of its own."""
+    form = law.linear_form
+    if not (form or law.flat_density):
+        names = ", ".join(law.names)
+        raise InputError(f"the {law.name} curve is not written as a line; give {names}")
+    if form and form.spread is None:
+        raise InputError(f"the {law.name} family has a fixed slope; give its {law.names[0]}")
+    return ResponseLine(law)

@@ -201,7 +201,7 @@ def limit_reached(data: Sample | Grouped | Intervals, model: Model) -> Candidate
     return None
 
 
-def counts_hint(data: Sample | Grouped | Intervals) -> list[str]:
+def looks_like_counts(data: Sample | Grouped | Intervals) -> bool:
     """Whole numbers that start from 0 may well be counts."""
     if isinstance(data, Grouped):
         edges = data.edges[np.isfinite(data.edges)]
@@ -209,8 +209,12 @@ def counts_hint(data: Sample | Grouped | Intervals) -> list[str]:
     else:
         values = exact_values(data)
         counted = len(values) > 0 and values.min() == 0 and not (values % 1).any()
+    return bool(counted)
+
+
+def counts_hint(data: Sample | Grouped | Intervals) -> list[str]:
     note = (
         "If these values are counts, rank the families of counts with --families discrete "
         '(families="discrete").'
     )
-    return [Note(note, "not_tried")] * bool(counted)
+    return [Note(note, "not_tried")] * looks_like_counts(data)

@@ -42,7 +42,8 @@ ROLES = ("dose", "tested", "responded", "dose2")
 
 
 def read_assay(source: Source, options: Options, notes: list[str]) -> dict[str, Array]:
-    """The columns in `ROLES`, the last only if there is one, and any "group".
+    """The columns in `ROLES`, the last only if there is one, any "group", and the
+    "heading" of the doses.
 
     What was read is added to `notes`.
     """
@@ -69,7 +70,7 @@ def read_assay(source: Source, options: Options, notes: list[str]) -> dict[str, 
         used += "" if group is None else f", group from column {layout.title(group)}"
         notes += [read_line(source, layout, len(rows), used, others)]
         notes += [*layout.closing_notes(), *reading.notes, *pooled]
-        return columns
+        return columns | {"heading": np.array(sheet.names[roles.dose])}
 
 
 def _layout(grid: Grid) -> Layout:

@@ -26,7 +26,7 @@ from optgroup.io.reader import (
 )
 from optgroup.io.roles.role import Roles
 from optgroup.io.selecting import select_rows
-from optgroup.io.source import Source
+from optgroup.io.source import Source, measured_in
 from optgroup.io.tables import read_table
 
 _KEY = "table of the row"
@@ -70,7 +70,7 @@ def read_covariates(
         columns = {name: _column(layout, kept, place, notes) for name, place in places.items()}
         kind = "missing" * is_kind(reading.line, "missing")
         line = Note(f"{reading.line} Beside them: {layout.listed(places.values())}.", kind)
-        variable = variable_name(turned, plain)
+        variable = measured_in(source) or variable_name(turned, plain)
         return Reading(
             reading.data, line, tuple(dict.fromkeys(notes)), reading.missing, variable
         ), columns

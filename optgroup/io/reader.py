@@ -8,6 +8,7 @@ import numpy as np
 
 from optgroup.arrays import Array, quiet
 from optgroup.data import Grouped, Intervals
+from optgroup.data.grouped import with_variable
 from optgroup.data.intervals import widened
 from optgroup.data.series import missing_notes
 from optgroup.errors import DataWarning, InputError, Note
@@ -20,7 +21,7 @@ from optgroup.io.records import Records
 from optgroup.io.roles.assign import assign_roles
 from optgroup.io.roles.role import Roles
 from optgroup.io.selecting import select_rows
-from optgroup.io.source import Source, name_of
+from optgroup.io.source import Source, measured_in, name_of
 from optgroup.io.stored import parse_json
 from optgroup.io.tables import is_stored, read_table
 from optgroup.io.wide import upright
@@ -95,7 +96,9 @@ def read(
     )
     reading = read_file(path, options)
     if options.direction != "nearest" and has_exact_values(reading.data):
-        return in_classes(reading, options.direction)
+        return with_variable(in_classes(reading, options.direction), reading.variable)
+    if isinstance(reading.data, Grouped | Intervals):
+        with_variable(reading.data, reading.variable)
     if reading.missing or reading.notes:
         warnings.warn(" ".join([reading.line, *reading.notes]), DataWarning, stacklevel=2)
     return reading.data
@@ -132,7 +135,7 @@ def read_file(source: Source, options: Options) -> Reading:
         else:
             table = read_table(layout, roles, options)
             reading = Reading(table, table_line(table, origin(source, layout, roles)))
-        return replace(reading, variable=variable_name(layout, roles))
+        return replace(reading, variable=measured_in(source) or variable_name(layout, roles))
 
 
 def variable_name(layout: Layout, roles: Roles) -> str:

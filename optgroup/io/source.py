@@ -88,3 +88,28 @@ def _example(name: str) -> bytes:
     files = sorted(file.name for file in folder.iterdir() if file.name.endswith(".csv"))
     choice = as_choice(name, [file.removesuffix(".csv") for file in files], "example")
     return (folder / f"{choice}.csv").read_bytes()
+
+
+def measured_in(source: Source) -> str:
+    """What an example measures, as its headings are only x, or lower and upper."""
+    return (
+        _MEASURED.get(source.removeprefix("example:"), "")
+        if isinstance(source, str) and source.startswith("example:")
+        else ""
+    )
+
+
+_MEASURED = {
+    "dental_claims": "claim amount",
+    "groundbeef": "serving (grams)",
+    "michelson_light": "speed of light (km/s)",
+    "motors": "life (hours)",
+    "newyork_wind": "wind speed (mph)",
+    "old_faithful": "wait (minutes)",
+    "quetelet_chest": "chest (inches)",
+    "salinity": "salinity tolerated (mS/cm)",
+    "tobin": "spending on durable goods",
+    "turbine_cracks": "time to a crack (days)",
+    "turbine_wheels": "time to a crack (100 hours)",
+    "us_income": "household income (dollars)",
+}

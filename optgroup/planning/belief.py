@@ -26,7 +26,7 @@ COVERED = 0.95
 _NEGLIGIBLE = 1e-9
 _FORMS = (
     "give a number, a range as (60, 180), or a frozen SciPy distribution; for a few guesses, give "
-    "params as a list of dicts, as [{'shape': 1}, {'shape': 2}]"
+    "a list of dicts, as params=[{'shape': 1}, {'shape': 2}]"
 )
 
 
@@ -238,7 +238,8 @@ def _of_guesses(family: FamilyLike, given: Sequence[Any], estimate: Names) -> Be
 def _of_pilot(family: FamilyLike, pilot: Any, estimate: Names) -> Belief:
     """The estimates are normal in their coordinates, with the pilot's covariance."""
     law, state = resolve(family), pilot._state
-    if getattr(pilot, "family", None) != law.name or state.batch or hasattr(pilot, "coefficients"):
+    fitted = getattr(getattr(state, "model", None) or getattr(state, "curve", None), "law", None)
+    if not (fitted and law.is_like(fitted)) or state.batch or hasattr(pilot, "coefficients"):
         raise InputError(
             f"params is not the fit of one {law.name} distribution; fit that family to the pilot "
             "study, or give values"

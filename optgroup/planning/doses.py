@@ -22,7 +22,7 @@ from optgroup.design.criteria import Criterion, Parameter, Quantile, as_criterio
 from optgroup.errors import InputError
 from optgroup.families import FamilyLike, Law, Model, Names, describe, resolve
 from optgroup.families.model import refuse_empty
-from optgroup.families.response_line import ResponseLine
+from optgroup.families.response_line import as_line
 from optgroup.planning.allotment import spread_out, whole_subjects
 from optgroup.planning.belief import Belief, Uncertain, as_belief
 from optgroup.planning.dose_search import DosePlanner, Doses
@@ -241,15 +241,7 @@ def _law_for(family: FamilyLike, params: Uncertain, aim: Criterion) -> FamilyLik
             or getattr(aim, "name", "") in LINE_NAMES
             or law.flat_density
         )
-    if not by_line:
-        return family
-    if not (law.linear_form or law.flat_density):
-        raise InputError(
-            f"the {law.name} curve is not written as a line; give {', '.join(law.names)}"
-        )
-    if law.linear_form and law.linear_form.spread is None:
-        raise InputError(f"the {law.name} family has a fixed slope; give its {law.names[0]}")
-    return ResponseLine(law)
+    return as_line(law) if by_line else family
 
 
 def _allowed(law: Law, candidates: ArrayLike | None, window: tuple[float, float]) -> Array | None:

@@ -1,6 +1,7 @@
 """`optimal_grouping` and its result: the best boundaries at given parameter values."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -190,6 +191,7 @@ class Grouping(Result):
         *,
         simulations: int = 2000,
         rng: Seed = None,
+        executor: Executor | None = None,
     ) -> Rehearsal:
         """Draw and fit many studies of `n` units at the central values, to see what they reach.
 
@@ -199,7 +201,9 @@ class Grouping(Result):
         size = as_whole(n, "n", 1, 10**15)
         count = as_whole(simulations, "simulations", 2, MAX_SIMULATIONS)
         design = self._central, self._criterion, self.boundaries, int(size)
-        return rehearse(*design, goal, as_number(level, "level", 0, 1), count, as_generator(rng))
+        return rehearse(
+            *design, goal, as_number(level, "level", 0, 1), count, as_generator(rng), executor
+        )
 
     def _summary(self) -> Summary:
         facts: list[tuple[str, object]] = []

@@ -1,6 +1,8 @@
 """A planned study, simulated: the precision that it reaches, and how often it has no estimate."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from optgroup.families import Model, describe
 from optgroup.families.cells import between
 from optgroup.inference.intervals import critical_value
 from optgroup.planning.precision import Goal, Targeted, information_of
+from optgroup.replicates import replicate
 from optgroup.report import Result, Summary, Table
 
 
@@ -49,6 +52,26 @@ class Rehearsal(Result):
         return Summary(title, facts, [Table(heads, rows)], self.notes)
 
 
+def _studies(
+    model: Model,
+    criterion: Criterion,
+    boundaries: Array,
+    n: int,
+    width: int,
+    rng: np.random.Generator,
+) -> Array:
+    """The estimates and their standard errors, (2, targets, width); NaN where there are none."""
+    chances = between(*model.law.tails(with_ends(boundaries), model.coords))
+    counts = rng.multinomial(n, chances / chances.sum(), width)
+    tables = Grouped(counts, with_ends(boundaries, *model.support()))
+    fitted = fit(tables, model.law, known=model.known, estimate=model.free_names)
+    if isinstance(criterion, Quantile):
+        found = fitted.quantile(criterion.probability, method="wald")
+        return np.array([[found.estimate], [found.stderr]])
+    names = Targeted.of(model, criterion).names
+    return np.array([[own[name] for name in names] for own in (fitted.params, fitted.stderr)])
+
+
 def rehearse(
     model: Model,
     criterion: Criterion,
@@ -58,21 +81,14 @@ def rehearse(
     level: float,
     simulations: int,
     rng: np.random.Generator,
+    executor: Executor | None,
 ) -> Rehearsal:
-    targeted, edges = Targeted.of(model, criterion), with_ends(boundaries, *model.support())
-    chances = between(*model.law.tails(with_ends(boundaries), model.coords))
-    tables = Grouped(rng.multinomial(n, chances / chances.sum(), simulations), edges)
-    fitted = fit(tables, model.law, known=model.known, estimate=model.free_names)
-    if not fitted.converged.any():
+    targeted = Targeted.of(model, criterion)
+    task = partial(_studies, model, criterion, boundaries, n)
+    estimates, errors = replicate(task, simulations, len(boundaries), rng, executor)
+    usable = np.isfinite(estimates + errors).all(axis=0)
+    if not usable.any():
         raise EstimationError.of(f"no simulated study of {n} units had an estimate", "raise n")
-    if isinstance(criterion, Quantile):
-        found = fitted.quantile(criterion.probability, method="wald")
-        estimates, errors = np.array([found.estimate]), np.array([found.stderr])
-    else:
-        estimates, errors = (
-            np.array([d[k] for k in targeted.names]) for d in (fitted.params, fitted.stderr)
-        )
-    usable = fitted.converged & np.isfinite(estimates + errors).all(axis=0)
     estimates, reach = estimates[:, usable], critical_value(level) * errors[:, usable]
     misses = estimates - targeted.values[:, None]
     if goal and goal.is_factor:

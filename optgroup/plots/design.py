@@ -19,7 +19,7 @@ from optgroup.plots.scales import Member, Scale, beyond, scale_for, view_of, who
 _NAMED = 6
 
 
-def draw_design(design: Grouping, ax: Axes) -> None:
+def draw_design(design: Grouping, ax: Axes, variable: str = "Value") -> None:
     members = [Member(design._law, scenario.params) for scenario in design.scenarios]
     cuts, current = design.boundaries, design.current
     marks = np.append(cuts, current.boundaries if current else [])
@@ -84,7 +84,7 @@ def draw_design(design: Grouping, ax: Axes) -> None:
     title += f", criterion {design.criterion}" * (design.criterion != "D")
     hidden = beyond(((marks < ends[0]) | (marks > ends[1])).sum(), "boundaries")
     style.finish(
-        ax, title, "Value" + hidden, "Probability" if discrete else scale.density_label, key
+        ax, title, variable + hidden, "Probability" if discrete else scale.density_label, key
     )
 
 

@@ -61,7 +61,7 @@ _ON_PAPER: dict[type, Callable[[Any], Subject]] = {
     GoodnessOfFit: subjects.of_test_in_full,
     Comparison: subjects.of_comparison,
 }
-_PAINTERS: dict[type, Painter] = {
+_PAINTERS: dict[type, Callable[..., None]] = {
     Grouping: design.draw_design,
     DosePlan: hedging.draw_doses,
     GroupingRows: design.draw_rows,
@@ -84,6 +84,10 @@ _DRAWN = (
 
 def painter_of(result: object, kind: str = "auto", variable: str | None = None) -> Painter:
     """`variable` names the observations, for the x axis of a distribution."""
+    if (inner := getattr(type(result), "_pictured", None)) is not None:
+        own = inner(result, kind)
+        paint = painter_of(own, kind, variable or getattr(result, "_variable", ""))
+        return lambda _, ax: paint(own, ax)
     if isinstance(result, BatchTests | BatchComparisons):
         label = next(iter(result.results))
         raise InputError(f"a batch has no picture; draw one table's, such as .results[{label!r}]")
@@ -110,6 +114,10 @@ def painter_of(result: object, kind: str = "auto", variable: str | None = None) 
     hedged = isinstance(result, Grouping) and (result._uncertain or result.robust == "worst")
     if hedged and len(getattr(result, "scenarios", ())) > 1:
         return hedging.draw_efficiencies
+    if isinstance(result, Grouping) and name:
+        return partial(design.draw_design, variable=name)
+    if isinstance(result, QuantalFit | QuantalGroups) and name:
+        return partial(_PAINTERS[type(result)], variable=name)
     name = name or "Value"
     if isinstance(result, EmpiricalCDF):
         return partial(draw_estimate, variable=name)

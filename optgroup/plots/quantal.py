@@ -12,7 +12,7 @@ from optgroup.regression.quantal.one import QuantalFit
 from optgroup.report import pvalue_phrase
 
 
-def draw_quantal(fit: QuantalFit, ax: Axes) -> None:
+def draw_quantal(fit: QuantalFit, ax: Axes, variable: str = "Dose") -> None:
     if fit.dose.ndim == 2:
         _draw_joint(fit, ax)
         return
@@ -42,10 +42,10 @@ def draw_quantal(fit: QuantalFit, ax: Axes) -> None:
         _label_control(ax, apart, np.array([given.min(), ends[1]]))
         ax.set_xlim(edge, ends[1])
     ax.set_ylim(-0.03, 1.03)
-    style.finish(ax, fit._title, "Dose", "Share responding", key)
+    style.finish(ax, fit._title, variable, "Share responding", key)
 
 
-def draw_assay(fit: QuantalGroups, ax: Axes) -> None:
+def draw_assay(fit: QuantalGroups, ax: Axes, variable: str = "Dose") -> None:
     """Each group's own curve, and more faintly its parallel one."""
     parallel = fit.parallel
     curve = (parallel or next(iter(fit.groups.values())))._state.curve
@@ -80,7 +80,7 @@ def draw_assay(fit: QuantalGroups, ax: Axes) -> None:
     title = f"{fit.family} dose-response curves"
     if fit.tests:
         title += f", parallelism: {pvalue_phrase(fit.tests['parallelism'].pvalue, 0, 3)}"
-    style.finish(ax, title, "Dose", "Share responding", key)
+    style.finish(ax, title, variable, "Share responding", key)
 
 
 def _label_control(ax: Axes, place: float, doses: Array) -> None:

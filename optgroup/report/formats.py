@@ -118,7 +118,7 @@ def _latex(summary: Summary) -> str:
     return _joined(blocks + [rf"\noindent Note: {escape(note)}" for note in summary.notes])
 
 
-def _html_table(table: Table) -> str:
+def html_table(table: Table) -> str:
     alignments = _alignments(table)
 
     def row(tag: str, cells: list[str]) -> str:
@@ -138,7 +138,7 @@ def _html(summary: Summary) -> str:
     facts = [(label, rounded(value)) for label, value in summary.facts]
     lines = [html.escape(f"{label}: {value}") for label, value in facts if summary.tables]
     head = "<br>".join([f"<strong>{html.escape(summary.title)}</strong>", *lines])
-    tables = map(_html_table, summary.tables or [Table(("quantity", "value"), facts)])
+    tables = map(html_table, summary.tables or [Table(("quantity", "value"), facts)])
     notes = [f"<p>Note: {html.escape(note)}</p>" for note in summary.notes]
     return "\n".join(["<div>", f"<p>{head}</p>", *tables, *notes, "</div>"])
 

@@ -28,6 +28,10 @@ COMMANDS = {
     "quantal": "assay.csv",
     "cdf": "points.csv --family normal",
     "empirical": "table.csv",
+    "analyze": "table.csv --families weibull,gamma",
+    "regress": "example:motors --family weibull --covariates temp",
+    "groups": "example:motors --group temp --null asymptotic",
+    "doses": "--family logit --params loc=5,scale=2 --n 21",
 }
 
 
@@ -59,6 +63,18 @@ def expected_rows(command, result):
         return rows, rows
     if command == "empirical":
         keys = ("lower", "upper", "cumulative", "cumulative_lower", "cumulative_upper")
+        rows = [list(map(float, row)) for row in zip(*(result[key] for key in keys), strict=True)]
+        return rows, rows
+    if command in ("analyze", "regress"):
+        keys = ["estimate", *["stderr"] * (command == "regress"), "lower", "upper"]
+        limits = result["confint"]
+        rows = [[limits[key][name] for key in keys] for name in limits["lower"]]
+        if command == "analyze":
+            rows += zip(*(result["quantiles"][key] for key in keys), strict=True)
+        return rows, rows
+    if command in ("groups", "doses"):
+        keys = ("names", "n", "observed", "expected", "residuals")
+        keys = keys if command == "groups" else ("doses", "response", "weights", "counts")
         rows = [list(map(float, row)) for row in zip(*(result[key] for key in keys), strict=True)]
         return rows, rows
     if command == "power":
@@ -107,6 +123,8 @@ def latex_rows(text):
 
 
 def html_rows(text):
+    if text.startswith("<!DOCTYPE"):
+        text = f"<div>{''.join(re.findall('<table>.*?</table>', text, re.S))}</div>"
     for table in ElementTree.fromstring(text.replace("<br>", "<br/>")).iter("table"):
         for row in table.iterfind("tbody/tr"):
             assert len(row) == len(table.find("thead/tr"))
@@ -156,8 +174,7 @@ def output(tmp_path, monkeypatch):
 
 
 def test_no_command_or_format_is_left_out(output):
-    listed = output("--help").partition("Commands:\n")[2].partition("\n\n")[0]
-    assert {line.split()[0] for line in listed.splitlines()} == set(COMMANDS)
+    assert set(re.findall(r"^  ([a-z]+)  ", output("--help"), re.MULTILINE)) == set(COMMANDS)
     assert set(FORMATS) == {"json", *PARSERS}
 
 

@@ -243,8 +243,8 @@ def test_conflicts_are_named(options, message):
 @pytest.mark.parametrize(
     ("family", "params"),
     [
-        ("weibull", {"shape": [1, 2]}),
-        ("weibull", {"scale": 3, "shape": np.array([1, 2])}),
+        ("weibull", {"shape": [1, 2, 3]}),
+        ("weibull", {"scale": 3, "shape": np.array([1, 2, 3])}),
         ([stats.norm(0), stats.norm(1)], None),
         ("normal", [stats.norm(0), stats.norm(1)]),
     ],

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import optimize, special
 
 import optgroup as og
 
@@ -71,12 +71,17 @@ def test_a_range_meets_the_equivalence_theorem():
     assert (max(rises) - value(plan.doses, plan.weights)) / 1e-4 < 1e-3
 
 
-def test_the_worst_case_is_level_at_both_ends():
+def test_the_worst_case_against_a_direct_search():
     plan = og.optimal_doses("logit", params={"loc": (-1, 1), "scale": 1}, robust="worst")
-    half = np.linspace(1, 3, 2001)[:, None]
-    assert plan.doses[-1] == pytest.approx(
-        half[logit_determinant(half * [-1, 1], 0.5, 1.0).argmax(), 0], abs=2e-3
-    )
+    places = np.linspace(-1, 1, 21)[:, None]
+
+    def loss(p):
+        shares = np.array([p[1], 1 - 2 * p[1], p[1]])
+        return -logit_determinant([-p[0], 0, p[0]], shares, places).min()
+
+    half, share = optimize.minimize(loss, [1.6, 0.4], method="Nelder-Mead", tol=1e-10).x
+    assert plan.doses == pytest.approx([-half, 0, half], abs=1e-3)
+    assert plan.weights[0] == pytest.approx(share, abs=1e-3)
 
 
 def test_whole_subjects_lose_least():

@@ -271,7 +271,7 @@ def test_separation_of_two_treatments():
         ({"dose": [1, np.nan, 3]}, "dose has nan at index 1"),
         ({"dose": [2, 2, 2]}, "2 parameters need as many different doses"),
         ({"dose": [-1, 0, 1], "family": "weibull"}, "logarithms already"),
-        ({"dose": [0, 1, 2], "family": "lognormal"}, "impossible.*leave the row out"),
+        ({"dose": [0, 1, 2], "family": "lognormal", "natural_rate": 0}, "impossible.*natural_rate"),
         ({"dose": [0, 1, 2], "responded": [10, 2, 8], "family": "gamma"}, "impossible.*rises"),
         ({"dose": [0, 1, 2], "responded": [0, 8, 2], "family": "weibull"}, "falls"),
         ({"known": {"slope": 1, "scale": 1}}, "set each other"),
