@@ -31,6 +31,15 @@ def quiet(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value
     return silenced
 
 
+def reuse_memory() -> None:
+    """Before long work on temporary arrays, which would else spend a third of its time on paging.
+
+    glibc returns freed memory to the system unless it is less than twice the largest block that
+    was ever freed. This block is never touched, so it takes no memory.
+    """
+    np.empty(4_000_000)
+
+
 def as_array(values: Any) -> Array:
     """As np.asarray, also for what pandas, Arrow and Polars convert wrongly or not at all."""
     library = type(values).__module__.partition(".")[0]

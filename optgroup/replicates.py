@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optgroup.arrays import Array, quiet, read_only
+from optgroup.arrays import Array, quiet, read_only, reuse_memory
 from optgroup.errors import EstimationError, InputError
 from optgroup.progress import progress
+from optgroup.threads import mapped
 
 # Takes a number of replicates and a generator, and returns an array with them on its last axis.
 Task = Callable[[int, np.random.Generator], Array]
@@ -28,11 +29,12 @@ _QUEUED = 256
 def replicate(
     task: Task, count: int, size: int, rng: np.random.Generator, executor: Executor | None = None
 ) -> Array:
-    """`count` replicates of `size` values each.
+    """`count` replicates of `size` values each. A task that is `thread_safe` may use threads.
 
     Every block has a random stream of its own, so the result is the same on any executor.
     """
     check_executor(executor)
+    reuse_memory()
     width = min(max(_VALUES_PER_BLOCK // size, 1), _WIDEST_BLOCK)
     entropy = rng.integers(2**63, size=2).tolist()
     jobs = ((min(width, count - first), [*entropy, first]) for first in range(0, count, width))
@@ -62,18 +64,18 @@ def _run(
 ) -> Generator[Array, None, None]:
     """The blocks in order. After an error or Ctrl-C, those still waiting are cancelled."""
     waiting: deque[Future[Array]] = deque()
+    if executor is None:
+        yield from mapped(lambda job: _block(task, *job), jobs, getattr(task, "thread_safe", False))
+        return
     try:
         for job in jobs:
-            if executor is None:
-                yield _block(task, *job)
-                continue
             waiting.append(executor.submit(_block, task, *job))
             if len(waiting) == _QUEUED:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
     except (pickle.PicklingError, AttributeError, TypeError) as error:
-        if executor is None or not _is_pickling_error(error, task):
+        if not _is_pickling_error(error, task):
             raise
         raise InputError(
             f"the model cannot be sent to other processes ({error}); define it with def at the "

@@ -17,6 +17,7 @@ PACKAGE = Path(__file__).parents[1] / "optgroup"
 LAYERS = [
     {"errors", "limits", "progress"},
     {"arrays", "atomic", "report"},
+    {"threads"},
     {"compass", "differences", "replicates"},
     {"families", "data"},
     {"design", "solver"},

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from optgroup.arrays import Array
+from optgroup.arrays import Array, reuse_memory
 from optgroup.data.lazy import LazySample, cannot_be_lazy, over
 from optgroup.data.ordering import order_statistics
 from optgroup.errors import InputError
@@ -66,7 +66,7 @@ def _not_smooth_error(model: Model) -> InputError:
 
 
 # Values in one block of a batch: enough to keep NumPy busy, few enough to stay in the cache.
-_OPTIMUM_BLOCK = 25_000
+_OPTIMUM_BLOCK = 50_000
 # The spreads past which a minimum is suspect, and past which it may be only numerical noise.
 _WIDE, _WIDEST = 1e4, 1e8
 # How far, in units, a search among kinks is started again on each side of its first result.
@@ -78,6 +78,7 @@ def find_optimum(problem: Likelihood, start: Array | None = None) -> Solution:
     width = max(_OPTIMUM_BLOCK // problem.data.length, 16)
     if problem.data.batch <= width:
         return _optimum_of_block(problem, start)
+    reuse_memory()
     parts = (
         _optimum_of_block(replace(problem, data=part), None if start is None else pick(start, rows))
         for rows, part in problem.data.blocks(width)
@@ -112,7 +113,7 @@ def closed_form(model: Model, data: Observations) -> Array | None:
     if len(data.counts) or data.window is not None:
         return None
     parts = []
-    for _, part in data.blocks(max(2 * _OPTIMUM_BLOCK // data.length, 16)):
+    for _, part in data.blocks(max(_OPTIMUM_BLOCK // data.length, 16)):
         exact = model.law.exact_estimate(
             part.exact, part.weights, model.coords[:, None], model.free
         )

@@ -40,6 +40,7 @@ _MOST_SUMMED = 1000
 
 class _Named(DiscreteLaw):
     closed_starts = True
+    thread_safe = True
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _named, (self.name,)

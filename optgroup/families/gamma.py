@@ -19,7 +19,9 @@ from optgroup.families.law import (
     weighted_line,
 )
 
-_TAIL_UNDERFLOW = 1e-290
+_TAIL_UNDERFLOW, _FAR = 1e-290, 1e150
+# The series serves shapes up to this, and pays for its Python loop with so many values.
+_LARGEST_SUMMED, _WORTH_SUMMING = 40.0, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,19 +81,14 @@ class PowerGamma(BuiltIn):
 
     def tail_terms(self, x: Array, coords: Array, free: Free) -> TailTerms:
         a = self._shape(coords)
-        y = np.clip(self._reduced(x, coords), 0.0, 1e150)
-        cdf, sf = _tails(a, y)
-        by_scale = -self.power * np.exp(_log_kernel(a, y))
+        y = np.clip(self._reduced(x, coords), 0.0, _FAR)
+        kernel = np.exp(_log_kernel(a, y))
+        by_scale = -self.power * kernel
         first = {len(coords) - 1: by_scale}
-        second = np.zeros_like(y)
         if not self.fixed_shape and 0 in free:
-            # The derivative by the shape has no closed form.
-            step = differences.RELATIVE_STEP * self.units(coords)[0]
-            offsets = differences.OFFSETS.reshape(-1, *(1,) * y.ndim)
-            lower = cdf < 0.5
-            shifted = _signed_tail(a * np.exp(offsets * step), y, lower)
-            first[0] = differences.first_derivative(shifted, step)
-            second = differences.second_derivative(shifted, np.where(lower, cdf, -sf), step)
+            cdf, sf, first[0], second = _shape_terms(a, y, kernel)
+        else:
+            (cdf, sf), second = _tails(a, y), np.zeros_like(y)
 
         def hessian(weights: Array) -> Array:
             log_y = np.log(np.where(y > 0, y, 1.0))
@@ -163,10 +160,18 @@ class PowerGamma(BuiltIn):
             start[0] = np.log(a * self.power)
         if scale in free:
             start[scale] = 0.0
-            standard = np.log(self.quantile(plot.cdf, 1 - plot.cdf, start))
+            standard = np.log(self._rough_quantile(plot.cdf, start))
             standard_mean, mean, _ = weighted_line(standard, log_x, weight)
             start[scale] = mean - standard_mean
         return start[:, None]
+
+    def _rough_quantile(self, cdf: Array, coords: Array) -> Array:
+        """Wilson and Hilferty's (1931) cube, unless it fails, as it does for a small shape."""
+        a = self._shape(coords)
+        root = 1 - 1 / (9 * a) + special.ndtri(cdf) / (3 * np.sqrt(a))
+        y, poor = a * root * root * root, ~(root > 0.3)
+        y[poor] = special.gammaincinv(*(np.broadcast_to(v, y.shape)[poor] for v in (a, cdf)))
+        return self._expanded(y, coords)
 
     def exact_estimate(self, x: Array, weights: Array, coords: Array, free: Free) -> Array | None:
         scale = len(coords) - 1
@@ -187,6 +192,55 @@ class PowerGamma(BuiltIn):
         return estimate
 
 
+def _shape_terms(a: Array, y: Array, kernel: Array) -> Array:
+    """Both tails, and the CDF's first two derivatives by log a. `kernel` is y times the density."""
+    near = (y < a + 4 * np.sqrt(a) + 4) & (a < _LARGEST_SUMMED) & (a > 0.05)
+    if y.size < _WORTH_SUMMING or not near.any():
+        return _by_differences(a, y)
+    terms = _by_series(a, np.where(near, y, 0.0), kernel)
+    beyond = y >= _FAR
+    terms[:, beyond] = np.array([1.0, 0.0, 0.0, 0.0])[:, None]
+    # A small upper tail would lose its digits in 1 - P.
+    if (rest := ~(beyond | near & (terms[1] > 1e-4))).any():
+        terms[:, rest] = _by_differences(np.broadcast_to(a, y.shape)[rest], y[rest])
+    return terms
+
+
+def _by_differences(a: Array, y: Array) -> Array:
+    (cdf, sf), step = _tails(a, y), differences.RELATIVE_STEP / np.sqrt(np.maximum(a, 1.0))
+    offsets, lower = differences.OFFSETS.reshape(-1, *(1,) * y.ndim), cdf < 0.5
+    shifted = _signed_tail(a * np.exp(offsets * step), y, lower)
+    second = differences.second_derivative(shifted, np.where(lower, cdf, -sf), step)
+    return np.array([cdf, sf, differences.first_derivative(shifted, step), second])
+
+
+def _by_series(a: Array, y: Array, kernel: Array) -> Array:
+    """P is kernel / a times the sum of y^n / ((a + 1) ... (a + n)) (DLMF 8.7.1), term by term."""
+    top = y.max(axis=0) if a.ndim < y.ndim else y
+    count, term = 0, np.ones(top.shape)
+    while count < 400 and term.max() > 1e-17:
+        count += 4
+        term *= (top / (a + count - 3)) ** 4
+    inverse = 1 / (a + np.arange(1.0, count + 1).reshape(-1, *(1,) * a.ndim))
+    # The coefficients of the sum and of its two derivatives by a.
+    rows = np.empty((3, *inverse.shape))
+    product, harmonic, squares = 1.0, 0.0, 0.0
+    for n, step in enumerate(inverse):
+        product, harmonic, squares = product * step, harmonic - step, squares + step * step
+        rows[:, n] = product, product * harmonic, product * (harmonic * harmonic + squares)
+    sums = np.zeros((3, *y.shape))
+    for total, coefficients in zip(sums, rows, strict=True):
+        for coefficient in coefficients[::-1]:
+            total += coefficient
+            total *= y
+    value, slope, bend = sums
+    value += 1
+    log = np.log(np.where(y > 0, y, 1.0)) - special.digamma(a + 1)
+    cdf, first = kernel / a * value, kernel * (log * value + slope)
+    second = kernel * a * ((log * log - _trigamma(a + 1)) * value + 2 * log * slope + bend) + first
+    return np.array([cdf, 1 - cdf, first, second])
+
+
 def _shape_at(gap: Array) -> Array:
     """The a for which log a - digamma(a) = gap, by Newton's method on 1 / a."""
     a = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
@@ -199,7 +253,13 @@ def _shape_at(gap: Array) -> Array:
 
 
 def _trigamma(a: Array) -> Array:
-    return special.zeta(2.0, a)
+    if np.size(a) < _WORTH_SUMMING:
+        return special.zeta(2.0, a)
+    # Ten steps of the recurrence, and then the asymptotic series (DLMF 5.15.8).
+    total = sum(1 / (a + k) ** 2 for k in range(10))
+    r = 1 / (a + 10)
+    series = np.polyval([7 / 6, -691 / 2730, 5 / 66, -1 / 30, 1 / 42, -1 / 30, 1 / 6, 1], r * r)
+    return total + r * (series + r / 2)
 
 
 def _log_kernel(a: Array, y: Array) -> Array:

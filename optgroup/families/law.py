@@ -151,6 +151,8 @@ class Law(ABC):
     # The rows of a location and of a scale on (0, inf), where a black-box law has them.
     location_row: int | None = None
     scale_row: int | None = None
+    # Whether several threads may use it at once, which is not known of a user's own code.
+    thread_safe = False
     # Whether `moments` may integrate each member in turn, which is slow for a batch.
     slow_moments = False
     # Whether the density is constant between the two parameters, so that the CDF is a line.
@@ -355,6 +357,7 @@ class BuiltIn(Law):
     scipy: Callable[..., Any]
     # The table fills this, so that a law is pickled by name and stays one object.
     instances: ClassVar[dict[str, "BuiltIn"]] = {}
+    thread_safe = True
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle_built_in, (self.name,)

@@ -23,15 +23,10 @@ class SeveralLimits(Protocol):
         """In words, how the shapes of a member run away, and the family that it tends to."""
 
 
-@runtime_checkable
-class Convention(Protocol):
-    # For a fit's notes, where other software reads a parameter differently.
-    convention: str
-
-
 def limit_approached(law: object, coords: Array, free: tuple[int, ...]) -> tuple[str, str] | None:
     return law.approached(coords, free) if isinstance(law, SeveralLimits) else None
 
 
 def convention_notes(law: object) -> tuple[str, ...]:
-    return (law.convention,) if isinstance(law, Convention) else ()
+    """For a fit's notes, where other software reads a parameter differently."""
+    return (law.convention,) if hasattr(law, "convention") else ()

@@ -223,6 +223,10 @@ class Experiment:
     counts_only: bool = False
 
     @property
+    def thread_safe(self) -> bool:
+        return self.truth.law.thread_safe and self.procedure.model.law.thread_safe
+
+    @property
     def values_drawn(self) -> int:
         drawn_whole = self.procedure.needs_values and not self.counts_only
         if drawn_whole and self.procedure.edf_only:

@@ -37,6 +37,7 @@ class RegressionEstimate(Estimate[Cases]):
     """The bootstrap resamples the observations with their covariates."""
 
     regression: RegressionModel
+    loglik: float
     member = "sample"
 
     @property
@@ -46,10 +47,6 @@ class RegressionEstimate(Estimate[Cases]):
     @property
     def kinked(self) -> bool:
         return bool(self.data.exact) and not self.model.law.smooth
-
-    @cached_property
-    def loglik(self) -> float:
-        return _loglik(self.regression.linear, self.data, self.point)
 
     def parameters(self) -> Targets:
         return linear_targets(*self.regression.parameters)
@@ -206,13 +203,14 @@ def estimated(regression: RegressionModel) -> RegressionEstimate:
         or regression.model.law.at_limit(linear.central(found.point)).any()
     ):
         raise failure(regression, found.point)
-    covariance = found.inverse / data.total
+    covariance, loglik = found.inverse / data.total, -float((found.value * data.total)[0])
     if softened(linear, data) is not linear:
         # At a kink the Hessian says nothing, so the information is that of the scores.
         scores = CaseLikelihood(linear, data).row_terms(found.point)[1]
         covariance = positive_inverse(outer_sum(scores[..., None], data.counts))[0]
+        loglik = _loglik(linear, data, found.point)
     return RegressionEstimate(
-        data=data, point=found.point, covariance=covariance, regression=regression
+        data=data, point=found.point, covariance=covariance, regression=regression, loglik=loglik
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optgroup.arrays import Array, Seed, is_frame, quiet, read_only
+from optgroup.arrays import Array, Seed, is_frame, quiet, read_only, reuse_memory
 from optgroup.data import Data, Grouped, Intervals
 from optgroup.data.convert import as_rows, variable_of
 from optgroup.data.grouped import is_batch, truncation_notes
@@ -235,6 +235,7 @@ def fit_regression(
     """
     model = fitting_model(family, known, fix_frozen=False)
     link_of(model)
+    reuse_memory()
     rows = as_rows(data)
     refuse_other_order(data, covariates)
     given = {} if covariates is None else raw_columns(covariates, "covariates")

@@ -15,9 +15,12 @@ from optgroup.estimation.observations import observe, pick, possible_range, visi
 from optgroup.families import Model
 from optgroup.families.cells import cells
 from optgroup.solver import Evaluation, Rows
+from optgroup.threads import mapped
 
 _PAIR = (slice(1), slice(1, 2))
 _VALUES_AT_ONCE = 2_000_000
+# Few enough to stay in the cache.
+_ROWS_AT_ONCE = 25_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,9 +111,10 @@ class Linear:
     def coords(self, point: Array) -> Array:
         """Shaped (parameters, rows, batch)."""
         coords = np.empty((len(self.model.values), len(self.matrices[0]), point.shape[1]))
-        coords.T[...] = self.model.coords
+        if len(self.model.free) < len(coords):
+            coords.T[...] = self.model.coords
         for row, matrix, part in zip(self.model.free, self.matrices, self.parts, strict=True):
-            coords[row] = matrix @ point[part]
+            coords[row] = matrix @ point[part] if matrix.shape[1] > 1 else point[part]
         return coords
 
     def projected(self, coords: Array, shares: Array) -> Array:
@@ -142,6 +146,8 @@ class CaseLikelihood:
         return np.repeat(units, [matrix.shape[1] for matrix in self.linear.matrices], axis=0)
 
     def evaluate(self, point: Array, rows: Rows) -> Evaluation:
+        if len(self.data.counts) > _ROWS_AT_ONCE:
+            return self._by_parts(point, rows)
         data, width = self.data.columns(rows), point.shape[1]
         step = max(_VALUES_AT_ONCE // (len(data.counts) * len(point)), 1)
         if width <= step:
@@ -151,10 +157,36 @@ class CaseLikelihood:
         value, gradient, curvature = (np.concatenate(p, -1) for p in zip(*found, strict=True))
         return Evaluation(value, gradient, curvature, True)
 
+    @cached_property
+    def _parts(self) -> list["CaseLikelihood"]:
+        data, count = self.data, len(self.data.counts)
+        parts = []
+        for first in range(0, count, _ROWS_AT_ONCE):
+            own = slice(first, first + _ROWS_AT_ONCE)
+            cases = Cases(
+                ends=data.ends[:, own],
+                counts=data.counts[own],
+                windows=None if data.windows is None else data.windows[:, own],
+                exact=min(max(data.exact - first, 0), _ROWS_AT_ONCE),
+                source=data.source[own],
+            )
+            matrices = tuple(matrix[own] for matrix in self.linear.matrices)
+            parts.append(CaseLikelihood(replace(self.linear, matrices=matrices), cases))
+        return parts
+
+    def _by_parts(self, point: Array, rows: Rows) -> Evaluation:
+        def share(part: CaseLikelihood) -> list[Array]:
+            size = pick(part.data.total / self.data.total, rows)
+            return [np.where(size > 0, size * term, 0.0) for term in part.evaluate(point, rows)[:3]]
+
+        shares = mapped(share, self._parts, self.linear.model.law.thread_safe)
+        value, gradient, curvature = map(sum, zip(*shares, strict=True))
+        return Evaluation(value, gradient, curvature, True)
+
     def _evaluate(self, point: Array, data: Cases) -> Evaluation:
         linear = self.linear
         logs, scores, bends = self._terms(linear.coords(point), data)
-        weights = shaped_like(-data.counts / data.total, logs)
+        weights = shaped_like(data.counts * (-1 / data.total), logs)
         if not data.counts.all():
             logs, scores, bends = (np.where(weights < 0, a, 0.0) for a in (logs, scores, bends))
         pairs = zip(linear.matrices, scores, strict=True)
@@ -174,7 +206,7 @@ class CaseLikelihood:
             parts.append(self._span(data.ends[:1, :first], coords[:, :first], second))
         if first < len(data.counts):
             parts.append(self._span(data.ends[:, first:], coords[:, first:], second))
-        terms = [np.concatenate(each, axis=-2) for each in zip(*parts, strict=True)]
+        terms = [np.concatenate(p, axis=-2) if len(p) > 1 else p[0] for p in zip(*parts, strict=True)]
         if data.windows is None:
             return terms
         seen = self._span(data.windows, coords, second)

@@ -88,7 +88,9 @@ class RegressionModel:
     def matrix(self, row: int) -> Array:
         source = self.data.source
         length = len(next(iter(self.columns.values())).values) if self.columns else source.max() + 1
-        return self.predictors[row].matrix(self.columns, length)[source]
+        matrix = self.predictors[row].matrix(self.columns, length)
+        # Each column stays contiguous, which the sums over rows need for speed.
+        return matrix if np.array_equal(source, np.arange(length)) else matrix.T[:, source].T
 
     @cached_property
     def bases(self) -> dict[int, Basis]:

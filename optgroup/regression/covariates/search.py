@@ -99,7 +99,8 @@ def _starts(linear: Linear, link: Link, data: Cases, line: Array) -> Array:
     level = values - _location(linear, link)[:, 1:] @ line[1:]
     if link.logarithmic:
         level = np.exp(level) + possible_range(model)[0]
-    pooled = Observations(level[:, None], counts[:, None])
+    some = slice(None, None, 1 + len(level) // 5000)
+    pooled = Observations(level[some, None], counts[some, None])
     known = model.coords[:, None]
     plots = [pooled.plot()] if line.any() else [pooled.plot(), pooled.wide_plot(-np.inf)]
     central = np.hstack([model.law.starts(plot, known, model.free)[:, :3, 0] for plot in plots])
@@ -117,7 +118,7 @@ def endless_direction(linear: Linear, link: Link, data: Cases) -> Array | None:
     It leaves every row with two ends where it is, and moves censored rows only deeper in.
     """
     matrix, (below, above) = _location(linear, link), data.open_sides(linear.model)
-    pinned = matrix[~(below | above)]
+    pinned = matrix * ~(below | above)[:, None]
     sizes, axes = np.linalg.eigh(pinned.T @ pinned)
     loose = axes[:, sizes <= 1e-13 * sizes.max()]
     if not loose.size:

@@ -252,21 +252,30 @@ class Basis(NamedTuple):
 
 def orthonormal(matrix: Array, counts: Array, names: Iterable[str] = ()) -> Basis:
     """The first column of the matrix is the intercept. `names` explain collinear columns."""
+    if matrix.shape[1] == 1:
+        return Basis(matrix, np.zeros(1), np.ones((1, 1)))
     shares = counts / counts.sum()
     centre = np.append(0.0, shares @ matrix[:, 1:])
-    weighted = (matrix - centre) * np.sqrt(shares)[:, None]
-    sizes, largest = np.linalg.norm(weighted, axis=0), np.abs(matrix).max(axis=0)
+    centred = np.asfortranarray(matrix) - centre
+    weighted = centred * np.sqrt(shares)[:, None]
+    products, largest = weighted.T @ weighted, np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
+    sizes = np.sqrt(np.diagonal(products))
     varies = sizes > 1e-13 * largest
-    triangle = np.zeros((len(sizes),) * 2)
-    found = np.linalg.qr(weighted * np.where(varies, 1 / sizes, 0.0), mode="r")
-    triangle[: len(found)] = found
+    scales = np.where(varies, 1 / sizes, 0.0)
+    triangle = products * scales * scales[:, None]
+    if np.linalg.eigvalsh(triangle)[0] > 1e-6:
+        triangle = np.linalg.cholesky(triangle).T
+    else:
+        # The products have lost the digits that tell whether columns are collinear.
+        found = np.linalg.qr(weighted * scales, mode="r")
+        triangle = np.pad(found, ((0, len(sizes) - len(found)), (0, 0)))
     # Far from zero, a column's own rounding passes for independence.
     noise = np.maximum.accumulate(np.where(varies, 1e-14 * largest / sizes, 0.0))
     if (lost := np.abs(np.diagonal(triangle)) < _COLLINEAR + noise).any():
         raise _collinear(triangle, int(np.argmax(lost)), list(names))
     triangle *= np.sign(np.diagonal(triangle))[:, None] * sizes
     mixing = np.linalg.inv(triangle)
-    return Basis((matrix - centre) @ mixing, centre, mixing)
+    return Basis((mixing.T @ centred.T).T, centre, mixing)
 
 
 def _collinear(triangle: Array, column: int, names: list[str]) -> InputError:
