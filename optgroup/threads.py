@@ -14,7 +14,8 @@ from typing import TypeVar
 
 from optgroup.arrays import quiet
 
-_Item, _Value = TypeVar("_Item"), TypeVar("_Value")
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
 
 # Python's lock leaves little for further threads to gain.
 _MOST = 4

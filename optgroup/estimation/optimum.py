@@ -71,6 +71,8 @@ _OPTIMUM_BLOCK = 50_000
 _WIDE, _WIDEST = 1e4, 1e8
 # How far, in units, a search among kinks is started again on each side of its first result.
 _KINK_STARTS = np.array([0.03, 0.08, 0.2, 0.5, 1.0])
+_LARGE_SAMPLE = 20_000
+_MANY_KINKS, _KINKED_STEPS = 1000, 15
 
 
 def find_optimum(problem: Likelihood, start: Array | None = None) -> Solution:
@@ -171,6 +173,8 @@ def _search(problem: Likelihood, starts: Array, near: bool = False) -> Solution:
     model, data = problem.model, problem.data
     law, free, known = model.law, list(model.free), model.coords[:, None]
     solve = partial(_minimize_likelihood, problem)
+    if starts.shape[1] > 1 and data.length > _LARGE_SAMPLE and data.batch == 1 and data.is_sample:
+        starts = _narrowed(problem, starts)
     if starts.shape[1] == 1:
         # Without a list of rows, the solver need not copy the data.
         solution = solve(starts[free, 0], None)
@@ -181,6 +185,8 @@ def _search(problem: Likelihood, starts: Array, near: bool = False) -> Solution:
         return solution
     if near and law.smooth:
         failed = failed[~np.isin(solution.status[failed], (Status.FLAT, Status.STALLED))]
+    if _dense_kinks(problem):
+        failed = failed[solution.status[failed] == Status.NO_START]
     if failed.size:
         wide = data.columns(failed).wide_plot(law.domain[0])
         retry(solution, solve, law.starts(wide, known, model.free)[free], failed)
@@ -204,6 +210,21 @@ def _search(problem: Likelihood, starts: Array, near: bool = False) -> Solution:
     return solution
 
 
+def _narrowed(problem: Likelihood, starts: Array) -> Array:
+    """One start for a large sample: the best run on its quantiles, from the least to the most."""
+    model, ordered = problem.model, np.sort(problem.data.exact, axis=0)
+    few = of_sample(ordered[np.linspace(0, len(ordered) - 1, _LARGE_SAMPLE // 5).astype(int)])
+    solve = partial(_minimize_likelihood, Likelihood(model, few))
+    pilot = best_of_starts(solve, starts[list(model.free)], np.zeros(1, int))
+    return model.filled(pilot.point)[:, None] if pilot.status[0] == Status.CONVERGED else starts
+
+
+def _dense_kinks(problem: Likelihood) -> bool:
+    """Newton's steps then only bring the search near; among the kinks they would wander on."""
+    law = problem.model.law
+    return not (law.smooth or law.black_box) and len(problem.data.exact) > _MANY_KINKS
+
+
 def _best_kink(problem: Likelihood, point: Array, rows: Array) -> Solution:
     """Entry times put dips between the kinks, so that each kink near the best may be a peak."""
     moves = np.kron(np.eye(len(point)), _KINK_STARTS)
@@ -213,6 +234,10 @@ def _best_kink(problem: Likelihood, point: Array, rows: Array) -> Solution:
 
 
 def _minimize_likelihood(problem: Likelihood, starts: Array, rows: Array | None) -> Solution:
+    if _dense_kinks(problem):
+        return minimize(
+            problem, starts, rows, scoring_steps=_KINKED_STEPS + 2, max_iterations=_KINKED_STEPS
+        )
     solution = minimize(problem, starts, rows)
     if problem.model.law.black_box:
         vague = (solution.status == Status.CONVERGED) & (

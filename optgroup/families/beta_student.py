@@ -5,12 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from optgroup import differences
 from optgroup.arrays import Array
+from optgroup.families.incomplete_beta import beta_tails
 from optgroup.families.law import (
     BuiltIn,
     DensityTerms,
     Free,
     ProbabilityPlot,
+    TailTerms,
     column_dot,
     repeated,
     weighted_line,
@@ -25,11 +28,7 @@ class Beta(BuiltIn, NumericalLaw):
 
     def tails(self, x: Array, coords: Array) -> tuple[Array, Array]:
         (a, b), x = np.exp(coords), np.clip(x, 0.0, 1.0)
-        cdf = special.betainc(a, b, x)
-        sf = np.array(1 - cdf)
-        far = np.asarray(cdf > 0.9)
-        sf[far] = special.betaincc(*(np.broadcast_to(v, far.shape)[far] for v in (a, b, x)))
-        return cdf, sf
+        return beta_tails(a, b, x, 1 - x)
 
     def log_density(self, x: Array, coords: Array) -> Array:
         a, b = np.exp(coords)
@@ -88,6 +87,7 @@ class StudentT(BuiltIn, NumericalLaw):
     location_row, scale_row = 1, 2
     standardized_text = "(x - loc) / scale"
     limiting_family = "normal"
+    affordable_refits = 999
 
     def _reduced(self, x: Array, coords: Array) -> tuple[Array, Array]:
         return np.exp(coords[0]), (x - coords[1]) * np.exp(-coords[2])
@@ -96,6 +96,35 @@ class StudentT(BuiltIn, NumericalLaw):
         df, z = self._reduced(x, coords)
         nearer = special.stdtr(df, -np.abs(z))
         return np.where(z < 0, nearer, 1 - nearer), np.where(z < 0, 1 - nearer, nearer)
+
+    def tail_terms(self, x: Array, coords: Array, free: Free) -> TailTerms:
+        """Only the derivatives by `df` are numerical."""
+        (df, z), rate = self._reduced(x, coords), np.exp(-coords[2])
+        cdf, sf = self.tails(x, coords)
+        slope = bend = np.zeros(z.shape)
+        if 0 in free:
+            step, side = differences.RELATIVE_STEP, np.where(z < 0, 1.0, -1.0)
+            moved = np.exp(step * differences.OFFSETS).reshape(-1, *(1,) * z.ndim)
+            nearer = special.stdtr(df * moved, -np.abs(z))
+            slope = side * differences.first_derivative(nearer, step)
+            bend = side * differences.second_derivative(nearer, np.minimum(cdf, sf), step)
+        finite = np.abs(z) < 1e150
+        log, score, _ = self.density_terms(np.where(finite, x, coords[1]), coords, (0, 1, 2))
+        density, z = np.where(finite, np.exp(log), 0.0), np.where(finite, z, 0.0)
+        by_loc, by_scale = -density, -density * z / rate
+
+        def hessian(weights: Array) -> Array:
+            def entry(i: int, j: int) -> Array:
+                if j < 2:
+                    return by_loc * score[i] if j else bend
+                return by_scale * score[i] - (i == 1) * by_loc
+
+            sums = {
+                (i, j): weighted_sum(weights, entry(i, j)) for i in free for j in free if i <= j
+            }
+            return np.array([[sums[min(i, j), max(i, j)] for j in free] for i in free])
+
+        return TailTerms(cdf, sf, np.array([slope, by_loc, by_scale])[list(free)], hessian)
 
     def log_density(self, x: Array, coords: Array) -> Array:
         df, z = self._reduced(x, coords)

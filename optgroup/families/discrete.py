@@ -10,6 +10,7 @@ from scipy import special
 from optgroup.arrays import Array
 from optgroup.families import discrete_special as stable
 from optgroup.families.discrete_law import DiscreteLaw
+from optgroup.families.incomplete_beta import beta_tails
 from optgroup.families.law import (
     DensityTerms,
     Free,
@@ -236,7 +237,7 @@ class NegativeBinomial(_Named):
         mean = np.exp(coords[0])
         # A size that is larger still changes no digit, and slows the beta function.
         size = np.minimum(np.exp(coords[1]), 1e20 * (1 + mean))
-        return stable.beta_tails(size, k + 1, size / (size + mean), mean / (size + mean))
+        return beta_tails(size, k + 1, size / (size + mean), mean / (size + mean))
 
     def _score(self, k: Array, coords: Array) -> First:
         mean, size, p, _ = self._parts(coords)
@@ -330,7 +331,7 @@ class Binomial(_OfTrials):
 
     def _tails(self, k: Array, coords: Array) -> tuple[Array, Array]:
         n, p, q = self._parts(coords)
-        return stable.beta_tails(n - k, k + 1, q, p)
+        return beta_tails(n - k, k + 1, q, p)
 
     def _score(self, k: Array, coords: Array) -> First:
         n, p, q = self._parts(coords)

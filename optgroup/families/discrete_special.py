@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from optgroup.arrays import Array
+from optgroup.families.incomplete_beta import beta_tails
 
 # From here on, the asymptotic series below are right to the last digit.
 _ASYMPTOTIC = 30.0
@@ -93,20 +94,6 @@ def gamma_tails(a: Array, x: Array) -> tuple[Array, Array]:
         rest = np.sign(u) * terms / np.sqrt(2 * np.pi * a)
         tail[far] = np.exp(-depth) * (special.erfcx(np.sqrt(depth)) / 2 + rest)
     return np.where(lower, tail, 1 - tail), np.where(lower, 1 - tail, tail)
-
-
-def beta_tails(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array]:
-    """Both tails of the beta law at x, where y = 1 - x and either may be tiny."""
-    a, b, x, y = np.broadcast_arrays(a, b, x, y)
-    swap = x > y
-    a, b, x, y = (np.where(swap, *pair) for pair in ((b, a), (a, b), (y, x), (x, y)))
-    below = np.asarray(special.betainc(a, b, x))
-    above = np.asarray(1 - below)
-    # betaincc is slow, and needed only where y has lost the digits of x.
-    mirrored, direct = (below > 0.9) & (x > 0.01), (below > 0.9) & ~(x > 0.01)
-    above[mirrored] = special.betainc(b[mirrored], a[mirrored], y[mirrored])
-    above[direct] = special.betaincc(a[direct], b[direct], x[direct])
-    return np.where(swap, above, below), np.where(swap, below, above)
 
 
 _LOGIT_STEPS = np.linspace(-12.0, 12.0, 49)

@@ -284,6 +284,7 @@ def _signed_tail(a: Array, y: Array, lower: Array) -> Array:
 
 
 def _tails(a: Array, y: Array) -> tuple[Array, Array]:
-    lower = y < a
+    # SciPy's upper tail is slow below 1.1, where it is not small unless the shape is.
+    lower = (y < a) | (y < 1.1) & (a > 0.3)
     tail = _signed_tail(a, y, lower)
     return np.where(lower, tail, 1 + tail), np.where(lower, 1 - tail, -tail)

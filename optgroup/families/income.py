@@ -14,6 +14,7 @@ from scipy import special
 
 from optgroup import differences
 from optgroup.arrays import Array
+from optgroup.families.incomplete_beta import beta_tails
 from optgroup.families.law import (
     BuiltIn,
     DensityTerms,
@@ -43,16 +44,13 @@ def _log_first_term(z: Array, p: Array, q: Array) -> Array:
     return p * special.log_expit(z) - np.log(p) - special.betaln(p, q)
 
 
-def beta_tails(z: Array, p: Array, q: Array) -> tuple[Array, Array]:
+def _logit_beta_tails(z: Array, p: Array, q: Array) -> tuple[Array, Array]:
     """Both tails of the logit of a beta variable, from whichever of y and 1 - y is smaller."""
     z, p, q = np.broadcast_arrays(z, p, q)
     flip = z > 0
     z, p, q = -np.abs(z), np.where(flip, q, p), np.where(flip, p, q)
-    y = special.expit(z)
-    near = np.array(special.betainc(p, q, y))
-    far = np.array(1 - near)
-    small, beyond = np.asarray(near > 0.99), np.asarray(z < _FAR)
-    far[small] = special.betaincc(p[small], q[small], y[small])
+    near, far = beta_tails(p, q, special.expit(z), special.expit(-z))
+    beyond = np.asarray(z < _FAR)
     if beyond.any():
         log = _log_first_term(z[beyond], p[beyond], q[beyond])
         near[beyond], far[beyond] = np.exp(log), -np.expm1(log)
@@ -77,6 +75,10 @@ class GeneralizedBeta(BuiltIn, NumericalLaw):
     domain = (0.0, np.inf)
     scale_row = 1
     standardized_text = "x / b"
+
+    @property
+    def affordable_refits(self) -> int:  # type: ignore[override]
+        return 999 if self._side else 199
 
     @cached_property
     def _rows(self) -> dict[str, int]:
@@ -104,7 +106,7 @@ class GeneralizedBeta(BuiltIn, NumericalLaw):
     def tails(self, x: Array, coords: Array) -> tuple[Array, Array]:
         z = self._z(x, coords)
         if not self._side:
-            return beta_tails(z, *self._shapes(coords))
+            return _logit_beta_tails(z, *self._shapes(coords))
         log = self._log_power(z, coords)
         power, rest = np.exp(log), -np.expm1(log)
         return (power, rest) if self._side > 0 else (rest, power)
@@ -266,7 +268,7 @@ class GeneralizedBeta(BuiltIn, NumericalLaw):
     def size_biased(self, x: Array, coords: Array) -> tuple[Array, Array, Array]:
         (p, q), step = self._shapes(coords), np.exp(-coords[0])
         mean = np.exp(coords[1]) * self.raw_moment(1, coords)
-        return mean, *beta_tails(self._z(x, coords), p + step, q - step)
+        return mean, *_logit_beta_tails(self._z(x, coords), p + step, q - step)
 
     def gini(self, coords: Array) -> Array | None:
         """Kleiber and Kotz (2003), chapter 6."""
@@ -325,7 +327,7 @@ def _shape_differences(z: Array, p: Array, q: Array, cdf: Array, sf: Array) -> _
         ("q", (p, q * factors)),
         ("pq", (p * factors, q * factors)),
     ):
-        below, above = beta_tails(z, *shapes)
+        below, above = _logit_beta_tails(z, *shapes)
         shifted = np.where(lower, below, -above)
         found[name] = differences.first_derivative(shifted, step)
         found[2 * name] = differences.second_derivative(shifted, centre, step)

@@ -153,6 +153,8 @@ class Law(ABC):
     scale_row: int | None = None
     # Whether several threads may use it at once, which is not known of a user's own code.
     thread_safe = False
+    # Where a fit is slow, the replicates that a test of a small sample runs by default.
+    affordable_refits: int | None = None
     # Whether `moments` may integrate each member in turn, which is slow for a batch.
     slow_moments = False
     # Whether the density is constant between the two parameters, so that the CDF is a line.

@@ -89,6 +89,7 @@ class Mixture(Law):
     parts: tuple[Law | float, ...]
 
     mixed = True
+    affordable_refits = 999
     closed_starts = False
 
     def __post_init__(self) -> None:

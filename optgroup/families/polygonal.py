@@ -145,6 +145,7 @@ class _Polygon(BuiltIn):
 
 class Uniform(_Polygon):
     flat_density = True
+    affordable_refits = 999
 
     def tails(self, x: Array, coords: Array) -> tuple[Array, Array]:
         width = self._width(coords)
@@ -186,6 +187,7 @@ class Uniform(_Polygon):
 
 class Triangular(_Polygon):
     ordered_corners = True
+    affordable_refits = 499
 
     def _side(self, x: Array, coords: Array) -> tuple[Array, Array, Array]:
         """Whether x is on the rising side, its distance from that side's end, and the mode's."""

@@ -38,6 +38,7 @@ class Transformed(BuiltIn, NumericalLaw):
     """An increasing function z of the standardized value t follows the law `base`."""
 
     base: StandardLaw
+    affordable_refits = 999
     shape_row = 0
 
     @abstractmethod
@@ -132,6 +133,7 @@ class ShiftedWeibull(Transformed):
     scale_row, location_row = 1, 2
     standardized_text = "(x - threshold) / scale"
     limiting_family = "gumbel_min"
+    affordable_refits = 199
 
     def _forward(self, t: Array, shape: Array) -> tuple[Array, Array]:
         log = np.log(np.maximum(t, 0.0))
@@ -172,6 +174,7 @@ class InverseGaussian(BuiltIn, NumericalLaw):
 
     domain = (0.0, np.inf)
     closed_starts = True
+    affordable_refits = 999
 
     def _deviates(self, x: Array, coords: Array) -> tuple[Array, Array]:
         half = (np.log(np.maximum(x, 0.0)) - coords[0]) / 2

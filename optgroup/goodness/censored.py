@@ -21,6 +21,7 @@ from optgroup.estimation.boundaries import Rounding
 from optgroup.estimation.estimators import fit_or_raise
 from optgroup.estimation.observations import observe, possible_range
 from optgroup.families import Model
+from optgroup.goodness.budget import censored_replicates, shortened
 from optgroup.goodness.censoring import OneSided, Units
 from optgroup.goodness.visits import Visits, choose_nodes
 from optgroup.replicates import SimulatedNull, simulate_null
@@ -31,8 +32,6 @@ _MOST_UNITS = 400
 _MOST_ROUNDED_VISITS = 2000
 # Exact values count as rounded if more than this share of them repeat another.
 _TIED = 0.1
-# A replicate of more values than this makes the simulation shorter in proportion, down to _FEWEST.
-_FULL_SIZE, _FEWEST = 200, 999
 
 
 class CensoredOutcome(NamedTuple):
@@ -87,7 +86,7 @@ def censored_test(
             marks = np.unique([units.lower, units.upper, units.entry])
         pattern = _on_grid(units, fitted, names, marks)
 
-    count = min(simulations, max(simulations // (1 + pattern.size // _FULL_SIZE), _FEWEST))
+    count = censored_replicates(fitted, pattern.size, simulations)
     null = simulate_null(pattern, count, pattern.size, rng, executor)
     notes = [*data.notes, *([habit.note(advice=not rounding.given)] if habit else [])]
     if habit and (data.lower < data.upper).any():
@@ -98,8 +97,7 @@ def censored_test(
             "often. If it rejects, give each value as an interval too."
         )
     notes.append(_assumption(pattern, units))
-    if count < simulations:
-        notes.append(f"To save time, {count} replicates were run in place of {simulations}.")
+    notes += shortened(count, simulations)
     return CensoredOutcome(
         fitted=fitted,
         values=dict(zip(names, pattern.observed().tolist(), strict=True)),

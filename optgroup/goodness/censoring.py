@@ -96,6 +96,10 @@ class OneSided:
         return cls(fitted, names, sign, times[rows], exact[rows], entry[rows])
 
     @property
+    def thread_safe(self) -> bool:
+        return self.fitted.law.thread_safe
+
+    @property
     def size(self) -> int:
         """The work in one replicate, in values."""
         return len(self.times) * (2 if self._staggered else 1)

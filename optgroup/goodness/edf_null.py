@@ -9,6 +9,7 @@ import numpy as np
 from optgroup.arrays import Array
 from optgroup.estimation.irregular import irregular
 from optgroup.estimation.likelihood import class_terms
+from optgroup.goodness.budget import replicates_of, shortened
 from optgroup.goodness.classes import Prepared
 from optgroup.goodness.edf_limit import LimitingProcess
 from optgroup.goodness.edf_points import FINE, SMALL
@@ -52,8 +53,9 @@ def edf_null(
         experiment = replace(null_experiment(prepared, round(size), null, False), counts_only=False)
         seen = _seen_range(prepared)
         task = experiment if seen is None else _Rescaled(experiment, seen)
-        drawn = simulate_null(task, simulations, experiment.values_drawn, rng, executor)
-        notes += drawn.notes
+        count = replicates_of(experiment, simulations, null)
+        drawn = simulate_null(task, count, experiment.values_drawn, rng, executor)
+        notes += (*shortened(count, simulations), *drawn.notes)
     else:
         process = limiting_process(prepared, corrected=null != "asymptotic")
         if simulated:
@@ -79,6 +81,10 @@ class _Rescaled:
 
     experiment: Experiment
     seen: Array
+
+    @property
+    def thread_safe(self) -> bool:
+        return self.experiment.thread_safe
 
     def __call__(self, count: int, rng: np.random.Generator) -> Array:
         procedure, outcome = self.experiment.procedure, self.experiment.outcomes(count, rng)

@@ -12,6 +12,7 @@ from optgroup.errors import InputError
 from optgroup.estimation.estimators import FROM_QUANTILES
 from optgroup.estimation.irregular import irregular
 from optgroup.families import Model
+from optgroup.goodness.budget import replicates_of, shortened
 from optgroup.goodness.classes import Prepared
 from optgroup.goodness.procedure import Experiment
 from optgroup.goodness.statistics import (
@@ -81,10 +82,9 @@ def chi_square_tests(prepared: Prepared, null: NullOptions, lazy: bool) -> ChiSq
     drawn = None
     if chosen:
         experiment = null_experiment(prepared, round(total), null.law, lazy)
-        drawn, remarks = simulate_statistics(
-            experiment, chosen, null.simulations, null.rng, null.executor
-        )
-        notes += remarks
+        count = replicates_of(experiment, null.simulations, null.law)
+        drawn, remarks = simulate_statistics(experiment, chosen, count, null.rng, null.executor)
+        notes += [*shortened(count, null.simulations), *remarks]
 
     tests, replicates = {}, {}
     for row, (name, value) in enumerate(values.items()):

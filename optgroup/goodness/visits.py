@@ -209,6 +209,10 @@ class Visits:
         return cls(fitted, names, nodes, rows, tuple(cohorts), watched, start)
 
     @property
+    def thread_safe(self) -> bool:
+        return self.fitted.law.thread_safe
+
+    @property
     def size(self) -> int:
         """The work in one replicate, in values."""
         return len(self.rows.counts) + len(self.nodes) ** 2 // 2

@@ -206,7 +206,9 @@ class CaseLikelihood:
             parts.append(self._span(data.ends[:1, :first], coords[:, :first], second))
         if first < len(data.counts):
             parts.append(self._span(data.ends[:, first:], coords[:, first:], second))
-        terms = [np.concatenate(p, axis=-2) if len(p) > 1 else p[0] for p in zip(*parts, strict=True)]
+        terms = [
+            np.concatenate(p, axis=-2) if len(p) > 1 else p[0] for p in zip(*parts, strict=True)
+        ]
         if data.windows is None:
             return terms
         seen = self._span(data.windows, coords, second)

@@ -1,0 +1,44 @@
+"""How many replicates a test runs by default where each is slow.
+
+Every count is one less than a multiple of 100, so that a test at 5% or 1% keeps its level.
+"""
+
+from optgroup.families import Model
+from optgroup.goodness.procedure import Experiment
+
+_DEFAULT, _SHORT, _SHORTEST = 9999, 999, 199
+_LARGE_SAMPLE = 20_000
+# A censored replicate of more values than this shortens the simulation in proportion.
+_FULL_SIZE = 200
+
+
+def replicates_of(experiment: Experiment, simulations: int, null: str) -> int:
+    """Any count but the default is run in full, as is the default under null="simulated"."""
+    if simulations != _DEFAULT or null != "auto":
+        return simulations
+    procedure = experiment.procedure
+    model, recording = procedure.model, procedure.recording
+    plain = procedure.needs_values and not (recording.grid or recording.censored)
+    # From exact values, the ends of a flat density need no search.
+    most = _DEFAULT if plain and model.law.flat_density else _most(model)
+    if experiment.values_drawn > _LARGE_SAMPLE:
+        return _SHORT if most == _DEFAULT else _SHORTEST
+    return most
+
+
+def censored_replicates(model: Model, size: int, simulations: int) -> int:
+    count = min(simulations, max(simulations // (1 + size // _FULL_SIZE), _SHORT))
+    if simulations != _DEFAULT:
+        return count
+    # Censored rows need the derivatives of the CDF, which are numerical for such a law.
+    return min(count, _most(model), _SHORT if model.law.black_box and model.free else count)
+
+
+def shortened(count: int, simulations: int) -> tuple[str, ...]:
+    if count == simulations:
+        return ()
+    return (f"To save time, {count} replicates were run in place of {simulations}.",)
+
+
+def _most(model: Model) -> int:
+    return (model.law.affordable_refits or _DEFAULT) if model.free else _DEFAULT
