@@ -1,5 +1,6 @@
 """Designs, counting and the command's start, beside their peers. Designs are never cached."""
 
+import compileall
 import subprocess
 import sys
 from pathlib import Path
@@ -71,6 +72,8 @@ def counting():
 
 def command():
     program = Path(sys.executable).with_name("optgroup")
+    # pip compiles what it installs, SciPy included, but not a checkout.
+    compileall.compile_dir(Path(og.__file__).parent, quiet=1)
     (printed, _), times = race(
         lambda _: subprocess.check_output([program, "table", "normal"], text=True),
         lambda _: subprocess.check_output([sys.executable, "-c", "import scipy.stats"]),

@@ -2,6 +2,8 @@
 
 MAX_BINS = 10_000
 MAX_SIMULATIONS = 100_000_000
+# Sample sizes in one call of power.
+MAX_CASES = 100_000
 MAX_SCENARIOS = 100
 MAX_COEFFICIENTS = 500
 # Characters in a formula, and levels of its nesting.

@@ -60,7 +60,7 @@ def test_the_page_holds_its_figures_and_escapes_users_text():
     found = og.analyze(values, ["normal"], rng=0)
     page = found.render("html")
     assert page.startswith("<!DOCTYPE html>")
-    assert page.count('src="data:image/png;base64,') == 3
+    assert page.count('src="data:image/png;base64,') == 2
     assert not re.search(r"<script|https?://", page)
     assert "&lt;script&gt;" in page
     assert "<html" not in found._repr_html_()
@@ -93,3 +93,8 @@ def test_axes_carry_the_name_of_the_column(tmp_path):
         figure = Figure()
         og.plot(result, figure.subplots())
         assert "age" in [ax.get_xlabel() for ax in figure.axes]
+
+
+def test_the_advice_on_resolution_can_be_followed():
+    found = og.analyze("example:newyork_wind", ["normal"], resolution=None, rng=0)
+    assert found.fit.params["scale"] == pytest.approx(np.std(og.read("example:newyork_wind")))

@@ -15,6 +15,7 @@ from optgroup.data.grouped import is_batch
 from optgroup.data.intervals import as_table
 from optgroup.design.steps import class_labels
 from optgroup.errors import EstimationError, InputError, is_kind
+from optgroup.estimation.boundaries import Resolution
 from optgroup.estimation.fit import Fit
 from optgroup.estimation.group import group
 from optgroup.goodness.candidates import Families, looks_like_counts
@@ -79,11 +80,13 @@ class Analysis(Result):
         return self.test if self.test and kind == "auto" else self.fit
 
     def _page(self, summary: Summary) -> str:
-        pictures = [
+        pictures: list[tuple[Result | None, str, str]] = [
             (self._pictured("auto"), "auto", "The data, and the fitted distribution."),
             (self.fit, "probability", "On this paper, data from the family lie along the line."),
-            (self._grouping.result, "auto", "The boundaries that keep the most information."),
         ]
+        # A sample's test is already drawn in its best intervals.
+        if not isinstance(best := self._grouping.result, Grouped):
+            pictures.append((best, "auto", "The boundaries that keep the most information."))
         every = self._ranking(len(self.comparison.ranking))
         whole = Summary(summary.title, summary.facts, [*summary.tables[1:], every], summary.notes)
         return page(whole, pictures, self._variable)
@@ -126,6 +129,7 @@ def analyze(
     data: Data | str | os.PathLike[str],
     families: Families = None,
     *,
+    resolution: Resolution = "auto",
     rounding: str = "nearest",
     rng: Seed = None,
     executor: Executor | None = None,
@@ -135,26 +139,29 @@ def analyze(
     `data` is of any kind, or a file that `read` can take with no options. `families` is as in
     `compare`; by default, the families of counts if the data look like counts, and otherwise the
     usual continuous ones. The test is always Pearson's at 5%, or Anderson-Darling where censored
-    rows cannot be counted in classes. `rounding` says how raw values were rounded.
+    rows cannot be counted in classes. `resolution` and `rounding` are as in `compare`.
 
     >>> table = Grouped([400, 240, 140, 90, 130], [0, 1, 2, 3, 4, float("inf")])
     >>> analyze(table, ["normal", "exponential"]).family
     'exponential'
     """
-    line, read, variable = "", (), variable_of(data)
+    read: tuple[str, ...] = ()
+    line, variable = "", variable_of(data)
     if isinstance(data, str | os.PathLike):
         refuse_other_purposes(data, Options())
         found = read_file(data, Options())
-        data, line, read, variable = found.data, str(found.line), found.notes, found.variable  # type: ignore[assignment]
-    given, remarks = as_data(data)  # type: ignore[arg-type]
+        data, line, read, variable = found.data, str(found.line), found.notes, found.variable
+    given, remarks = as_data(data)
     if is_batch(given):
         raise InputError(
             f"these are {len(given.counts)} tables, and analyze takes one; pick one, ask whether "
             "they differ with groups (og.compare_groups), or rank families for each with compare"
         )
-    counts = families is None and rounding == "nearest" and looks_like_counts(given)
+    recorded: dict[str, Any] = {"resolution": resolution, "rounding": rounding}
+    untold = families is None and (resolution, rounding) == ("auto", "nearest")
+    counts = untold and looks_like_counts(given)
     comparison = compare(
-        given, "discrete" if counts else families, rounding=rounding, rng=rng, executor=executor
+        given, "discrete" if counts else families, rng=rng, executor=executor, **recorded
     )
     family, fit = comparison.ranking[0].family, comparison.best
     test = comparison.tests.get(family)
@@ -165,7 +172,7 @@ def analyze(
     notes += [note for note in fit.notes if not (rounded and is_kind(note, "rounding"))]
     confint, quantiles = _intervals(fit, notes)
     try:
-        grouping = _best_boundaries(given, fit, rounding)
+        grouping = _best_boundaries(given, fit, recorded)
     except (InputError, EstimationError) as error:
         grouping = _Boundaries(np.empty(0), {}, None)
         notes.append(f"There are no best boundaries: {error.cause}.")
@@ -245,11 +252,11 @@ def _intervals(fit: Fit, notes: list[str]) -> tuple[ParameterIntervals | None, D
     return parts
 
 
-def _best_boundaries(data: Any, fit: Fit, rounding: str) -> _Boundaries:
+def _best_boundaries(data: Any, fit: Fit, recorded: dict[str, Any]) -> _Boundaries:
     """Beside the table's own boundaries, or else beside equal ones."""
     model = fit._state.model
     if not isinstance(data, Grouped | Intervals):
-        own = group(data, model.law, known=model.known, estimate=fit.estimate, rounding=rounding)
+        own = group(data, model.law, known=model.known, estimate=fit.estimate, **recorded)
         shares = own.efficiency, own.equal_probability_efficiency, own.equal_width_efficiency
         names = "by these", "by equal probability", "by equal width"
         kept = {k: share for k, share in zip(names, shares, strict=True) if share is not None}

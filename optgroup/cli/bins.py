@@ -12,7 +12,7 @@ from optgroup.report import Result, Table
 
 
 def _emit_plan(
-    plan: Grouping, n: float | None, goal: dict[str, Any], runs: dict[str, int] | None
+    plan: Grouping, n: float | None, goal: dict[str, Any], runs: dict[str, Any] | None
 ) -> None:
     """With the standard errors, the sample size and the simulation that were asked for."""
     summary, parts = plan._summary(), dict[str, Result]()

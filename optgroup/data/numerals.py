@@ -59,7 +59,9 @@ def shown_marks(numerals: Iterable[str]) -> dict[str, str]:
     """Each decimal mark that some numeral proves, with the first numeral that does."""
     shown: dict[str, str] = {}
     for numeral in numerals:
-        if "," in numeral or "." in numeral:
+        points, commas = numeral.count("."), numeral.count(",")
+        # A single mark can prove only itself.
+        if points + commas > 1 or (points and "." not in shown) or (commas and "," not in shown):
             marks = [mark for mark, valid in _VALID.items() if valid.fullmatch(numeral)]
             if len(marks) == 1:
                 shown.setdefault(marks[0], numeral)

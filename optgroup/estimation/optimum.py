@@ -19,6 +19,7 @@ from optgroup.solver import Solution, Status, minimize
 from optgroup.solver.kinks import settle_on_kink
 from optgroup.solver.matrices import diagonal, positive_inverse
 from optgroup.solver.starts import best_of_starts, retry
+from optgroup.threads import mapped
 
 
 def pilot_start(problem: Likelihood, solve: Callable[[Likelihood], Solution]) -> Array | None:
@@ -81,10 +82,13 @@ def find_optimum(problem: Likelihood, start: Array | None = None) -> Solution:
     if problem.data.batch <= width:
         return _optimum_of_block(problem, start)
     reuse_memory()
-    parts = (
-        _optimum_of_block(replace(problem, data=part), None if start is None else pick(start, rows))
-        for rows, part in problem.data.blocks(width)
-    )
+
+    def solve(block: tuple[slice, Observations]) -> Solution:
+        rows, part = block
+        own = None if start is None else pick(start, rows)
+        return _optimum_of_block(replace(problem, data=part), own)
+
+    parts = mapped(solve, problem.data.blocks(width), problem.model.law.thread_safe)
     return Solution(*joined(parts))
 
 

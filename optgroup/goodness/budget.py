@@ -20,7 +20,8 @@ def replicates_of(experiment: Experiment, simulations: int, null: str) -> int:
     model, recording = procedure.model, procedure.recording
     plain = procedure.needs_values and not (recording.grid or recording.censored)
     # From exact values, the ends of a flat density need no search.
-    most = _DEFAULT if plain and model.law.flat_density else _most(model)
+    in_cells = procedure.needs_values and not plain
+    most = _DEFAULT if plain and model.law.flat_density else _most(model, in_cells)
     if experiment.values_drawn > _LARGE_SAMPLE:
         return _SHORT if most == _DEFAULT else _SHORTEST
     return most
@@ -30,8 +31,7 @@ def censored_replicates(model: Model, size: int, simulations: int) -> int:
     count = min(simulations, max(simulations // (1 + size // _FULL_SIZE), _SHORT))
     if simulations != _DEFAULT:
         return count
-    # Censored rows need the derivatives of the CDF, which are numerical for such a law.
-    return min(count, _most(model), _SHORT if model.law.black_box and model.free else count)
+    return min(count, _most(model, in_cells=True))
 
 
 def shortened(count: int, simulations: int) -> tuple[str, ...]:
@@ -40,5 +40,7 @@ def shortened(count: int, simulations: int) -> tuple[str, ...]:
     return (f"To save time, {count} replicates were run in place of {simulations}.",)
 
 
-def _most(model: Model) -> int:
-    return (model.law.affordable_refits or _DEFAULT) if model.free else _DEFAULT
+def _most(model: Model, in_cells: bool) -> int:
+    """Rounded and censored values need the CDF's derivatives, which some laws take numerically."""
+    usual = _SHORT if in_cells and model.law.black_box else _DEFAULT
+    return (model.law.affordable_refits or usual) if model.free else _DEFAULT

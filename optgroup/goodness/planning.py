@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from optgroup.goodness.classes import require_freedom
 from optgroup.goodness.counts import pooled_cuts, require_classes, whole_boundaries
 from optgroup.goodness.edf import EDF_STATISTICS
 from optgroup.goodness.rejection import PlannedTest
-from optgroup.limits import MAX_BINS
+from optgroup.limits import MAX_BINS, MAX_CASES
 
 Bins = int | Iterable[int] | None
 # A kind of grouping and its number of intervals, with None for the default rule.
@@ -219,8 +220,13 @@ def whole_numbers(values: Any, name: str, least: int, most: int) -> list[int]:
     several = np.iterable(values) and not isinstance(values, str)
     numbers = [
         as_whole(int(v) if isinstance(v, float) and v.is_integer() else v, name, least, most)
-        for v in (values if several else [values])
+        for v in islice(values if several else [values], MAX_CASES + 1)
     ]
+    if len(numbers) > MAX_CASES:
+        raise InputError(
+            f"{name} has more than {MAX_CASES:,} values; give fewer, or use sample_size to find "
+            "the size that reaches a power"
+        )
     if not numbers:
         raise InputError(f"{name} is empty; give one number or more")
     return numbers

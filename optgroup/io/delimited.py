@@ -154,6 +154,8 @@ _LEADER = re.compile(r"(?<=\w) ?\.{4,}+(?= *+[0-9])")
 _BAR_OR_GAP = re.compile(r" *+\| *+| {2,}+")
 _TOKEN = re.compile(r'"([^"]*+)"|([(\[][^()\[\]]{1,60}+[)\]]|[^ \t]++)')
 _JOINED = re.compile(r"(?<=\S) (?:[-–—]|to|до|bis|à) (?=\S)|(?:(?<=[<>≤≥=])|(?<=than)) ")
+# Millions of pasted numbers are not looked at one by one.
+_DECIMALS = re.compile(r"[ \t]*+(?:[0-9]++(?:\.[0-9]++)?+(?:[ \t]++|$))++")
 _BARE = re.compile(r"(?:[ \t]*+[-+]?+[0-9][-+0-9.,eE]*+)++[ \t]*+")
 _BUCKET = re.compile(r'^([\w:]*)_bucket\{(.*?)\ble="([^"]*+)"(.*)\} ++(\S++)', re.MULTILINE)
 _COMMENTS = re.compile(r"^ *+(?:#|//).*+", re.MULTILINE)
@@ -277,8 +279,9 @@ def _space_splitter(text: str) -> _Split:
         return kinds.index(False) if False in kinds else len(kinds)
 
     _, lines = data_lines(text)
-    rows = [glued(line) for line in lines]
-    cells = [tidy(token) for row in rows for token in row]
+    simple = [bool(_DECIMALS.fullmatch(line)) for line in lines]
+    rows = [line.split() if bare else glued(line) for line, bare in zip(lines, simple, strict=True)]
+    cells = [tidy(cell) for row, bare in zip(rows, simple, strict=True) if not bare for cell in row]
     if all(is_value(cell) or is_missing(cell) for cell in cells):
         width = max(map(len, rows), default=0)
         aligned = all(len(wide(line)) == width for line in lines)

@@ -80,6 +80,7 @@ def minimize(
     trace: Trace | None = None,
     hessian: Callable[[Array, Rows], Array] | None = None,
     max_iterations: int = MAX_ITERATIONS,
+    tolerance: float = _TOLERANCE,
 ) -> Solution:
     """Minimize from each column of `start`. Convergence is judged by the gradient at the answer.
 
@@ -130,8 +131,8 @@ def minimize(
         fraction = np.minimum(stride, radius / length)
         # While every member is plainly on its way, the tests for an end can wait.
         finished = 0
-        if not (advancing and iteration < _PATIENCE and np.minimum.reduce(decrement) > _TOLERANCE):
-            settled = (decrement < _TOLERANCE) & ((length < 1e-5) | (decrement < 1e-2 * _TOLERANCE))
+        if not (advancing and iteration < _PATIENCE and np.minimum.reduce(decrement) > tolerance):
+            settled = (decrement < tolerance) & ((length < 1e-5) | (decrement < 1e-2 * _TOLERANCE))
             # A step too small to change the point, or a gradient that is not a number.
             stuck = ~np.logical_or.reduce(
                 np.abs(fraction * step) > 1e-15 * np.abs(point) + 1e-13 * units

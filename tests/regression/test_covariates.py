@@ -189,3 +189,17 @@ def test_places_are_checked(at, words):
 def test_counts_with_no_extra_variance_name_the_poisson_family():
     with pytest.raises(og.EstimationError, match="poisson"):
         og.fit_regression([2, 3, 3, 2, 5, 6, 6, 5], [0] * 4 + [1] * 4, "negative_binomial")
+
+
+@pytest.mark.parametrize("rare", [False, True])
+def test_many_rows_give_the_least_squares_line(rare):
+    """A level that only a few rows have is missing from the pilot fit."""
+    rng = np.random.default_rng(0)
+    x = np.c_[rng.normal(size=60_000), np.arange(60_000) % (60_000 if rare else 2) == 1]
+    y = 1 + x @ [0.5, 2] + rng.normal(size=len(x))
+    design = np.c_[np.ones(len(x)), x]
+    line, (squares,), *_ = np.linalg.lstsq(design, y)
+    errors = np.sqrt(np.diag(np.linalg.inv(design.T @ design)) * squares / len(x))
+    fit = og.fit_regression(y, x, "normal")
+    assert list(fit.coefficients.values()) == pytest.approx(line, rel=1e-8)
+    assert list(fit.stderr.values()) == pytest.approx(errors, rel=1e-5)

@@ -7,7 +7,7 @@ from itertools import accumulate, combinations_with_replacement, pairwise
 import numpy as np
 
 from optgroup import differences
-from optgroup.arrays import Array, shaped_like
+from optgroup.arrays import Array, reuse_memory, shaped_like
 from optgroup.data import Grouped, Intervals
 from optgroup.data.whole import on_whole_numbers
 from optgroup.errors import InputError
@@ -15,12 +15,11 @@ from optgroup.estimation.observations import observe, pick, possible_range, visi
 from optgroup.families import Model
 from optgroup.families.cells import cells
 from optgroup.solver import Evaluation, Rows
-from optgroup.threads import mapped
 
 _PAIR = (slice(1), slice(1, 2))
 _VALUES_AT_ONCE = 2_000_000
 # Few enough to stay in the cache.
-_ROWS_AT_ONCE = 25_000
+_ROWS_AT_ONCE = 8_192
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +60,7 @@ class Cases:
 
 def as_cases(data: Grouped | Intervals, model: Model) -> Cases:
     """`data` are rows, or a batch of tables."""
+    reuse_memory()
     if isinstance(data, Grouped):
         tables = observe(data, model)
         source, classes = np.nonzero(tables.counts.T)
@@ -74,10 +74,11 @@ def as_cases(data: Grouped | Intervals, model: Model) -> Cases:
     lower, upper, *seen = np.broadcast_arrays(*visible_rows(data, model))
     (used,) = data.counts.nonzero()
     source = used[np.argsort(lower[used] < upper[used], kind="stable")]
-    windows = np.array(seen)[:, source, None]
+    # Indexing would interleave the two ends in memory, which slows every later step.
+    windows = np.array(seen).take(source, axis=1)[..., None]
     truncated = (windows != np.reshape(possible_range(model), (2, 1, 1))).any()
     return Cases(
-        ends=np.array([lower, upper])[:, source, None],
+        ends=np.array([lower, upper]).take(source, axis=1)[..., None],
         counts=data.counts[source, None].astype(float),
         windows=windows if truncated else None,
         exact=int(np.count_nonzero(lower[used] == upper[used])),
@@ -127,7 +128,10 @@ class Linear:
         whole = np.empty((self.size, self.size, entries.shape[-1]))
         for i, j in combinations_with_replacement(range(len(self.parts)), 2):
             left, right = self.matrices[i], self.matrices[j]
-            block = np.moveaxis(left.T * entries[i, j].T[:, None] @ right, 0, -1)
+            if right.shape[1] == 1:
+                block = (left.T @ entries[i, j])[:, None]
+            else:
+                block = np.moveaxis(left.T * entries[i, j].T[:, None] @ right, 0, -1)
             whole[self.parts[i], self.parts[j]] = block
             whole[self.parts[j], self.parts[i]] = block.swapaxes(0, 1)
         return whole
@@ -159,27 +163,29 @@ class CaseLikelihood:
 
     @cached_property
     def _parts(self) -> list["CaseLikelihood"]:
-        data, count = self.data, len(self.data.counts)
-        parts = []
-        for first in range(0, count, _ROWS_AT_ONCE):
-            own = slice(first, first + _ROWS_AT_ONCE)
-            cases = Cases(
-                ends=data.ends[:, own],
-                counts=data.counts[own],
-                windows=None if data.windows is None else data.windows[:, own],
-                exact=min(max(data.exact - first, 0), _ROWS_AT_ONCE),
-                source=data.source[own],
-            )
-            matrices = tuple(matrix[own] for matrix in self.linear.matrices)
-            parts.append(CaseLikelihood(replace(self.linear, matrices=matrices), cases))
-        return parts
+        firsts = range(0, len(self.data.counts), _ROWS_AT_ONCE)
+        return [self.part(slice(first, first + _ROWS_AT_ONCE)) for first in firsts]
+
+    def part(self, own: slice) -> "CaseLikelihood":
+        data = self.data
+        cases = Cases(
+            ends=np.ascontiguousarray(data.ends[:, own]),
+            counts=data.counts[own],
+            windows=None if data.windows is None else data.windows[:, own],
+            exact=len(range(data.exact)[own]),
+            source=data.source[own],
+        )
+        matrices = tuple(
+            np.asfortranarray(m[own]) if own.step else m[own] for m in self.linear.matrices
+        )
+        return CaseLikelihood(replace(self.linear, matrices=matrices), cases)
 
     def _by_parts(self, point: Array, rows: Rows) -> Evaluation:
         def share(part: CaseLikelihood) -> list[Array]:
             size = pick(part.data.total / self.data.total, rows)
             return [np.where(size > 0, size * term, 0.0) for term in part.evaluate(point, rows)[:3]]
 
-        shares = mapped(share, self._parts, self.linear.model.law.thread_safe)
+        shares = map(share, self._parts)
         value, gradient, curvature = map(sum, zip(*shares, strict=True))
         return Evaluation(value, gradient, curvature, True)
 

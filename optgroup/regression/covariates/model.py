@@ -90,7 +90,7 @@ class RegressionModel:
         length = len(next(iter(self.columns.values())).values) if self.columns else source.max() + 1
         matrix = self.predictors[row].matrix(self.columns, length)
         # Each column stays contiguous, which the sums over rows need for speed.
-        return matrix if np.array_equal(source, np.arange(length)) else matrix.T[:, source].T
+        return matrix if np.array_equal(source, np.arange(length)) else matrix.T.take(source, 1).T
 
     @cached_property
     def bases(self) -> dict[int, Basis]:

@@ -1,6 +1,7 @@
 """The maximum of a regression's likelihood, with no starting values; or why there is none."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from optgroup.solver.starts import best_of_starts, retry
 _MOST_STEPS = 100
 # Rounding off a kink by this share of a standard error moves no printed digit that matters.
 _SOFTEST = 1e-3
+_MANY_ROWS, _PILOT_STEPS = 50_000, 12
+# With many rows, a step this small is taken unchecked; standard errors keep five digits.
+_LAST_STEP = 1e-11
 
 
 def softened(linear: Linear, data: Cases, width: float = 0.0) -> Linear:
@@ -56,6 +60,10 @@ def maximum(linear: Linear, link: Link, data: Cases, start: Array | None = None)
     def solve(starts: Array, rows: Array) -> Solution:
         return climb(linear, data, starts, rows)
 
+    if single and len(data.counts) > _MANY_ROWS and softened(linear, data) is linear:
+        best = _by_pilot(CaseLikelihood(linear, data), link)
+        if best.status[0] == Status.CONVERGED:
+            return best
     if start is None:
         start = _starts(linear, link, data, _line(linear, link, data, 0))
     best = best_of_starts(solve, start[..., None], row)
@@ -64,6 +72,15 @@ def maximum(linear: Linear, link: Link, data: Cases, start: Array | None = None)
         others = np.hstack([_starts(linear, link, data, line) for line in lines])
         retry(best, solve, others[..., None], row)
     return best
+
+
+def _by_pilot(problem: CaseLikelihood, link: Link) -> Solution:
+    """A fit to every 13th row leaves about three passes over them all."""
+    solve = partial(minimize, max_iterations=_PILOT_STEPS, tolerance=_LAST_STEP)
+    few = problem.part(slice(None, None, 13))
+    start = _starts(few.linear, link, few.data, _line(few.linear, link, few.data, 0))
+    pilot = solve(few, start[:, :1])
+    return solve(problem, pilot.point) if pilot.status[0] == Status.CONVERGED else pilot
 
 
 def _location(linear: Linear, link: Link) -> Array:
@@ -83,13 +100,14 @@ def _line(linear: Linear, link: Link, data: Cases, reweightings: int) -> Array:
     """Least squares, which each reweighting takes nearer to least absolute deviations."""
     matrix, (values, counts) = _location(linear, link), _typical_values(linear, link, data)
     weights, line = counts, np.zeros(matrix.shape[1])
-    for _ in range(1 + reweightings):
+    for turn in range(1 + reweightings):
+        if turn:
+            misses = np.abs(values - matrix @ line)
+            weights = counts / np.maximum(misses, 0.05 * np.median(misses))
         weighted = matrix.T * weights
         if not np.isfinite(weighted).all():
             break
         line = np.linalg.lstsq(weighted @ matrix, weighted @ values)[0]
-        misses = np.abs(values - matrix @ line)
-        weights = counts / np.maximum(misses, 0.05 * np.median(misses))
     return line
 
 

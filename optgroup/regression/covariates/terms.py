@@ -254,9 +254,10 @@ def orthonormal(matrix: Array, counts: Array, names: Iterable[str] = ()) -> Basi
     """The first column of the matrix is the intercept. `names` explain collinear columns."""
     if matrix.shape[1] == 1:
         return Basis(matrix, np.zeros(1), np.ones((1, 1)))
-    shares = counts / counts.sum()
+    # With each column in one piece, the sums down the columns are many times faster.
+    shares, matrix = counts / counts.sum(), np.asfortranarray(matrix)
     centre = np.append(0.0, shares @ matrix[:, 1:])
-    centred = np.asfortranarray(matrix) - centre
+    centred = matrix - centre
     weighted = centred * np.sqrt(shares)[:, None]
     products, largest = weighted.T @ weighted, np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
     sizes = np.sqrt(np.diagonal(products))
