@@ -75,6 +75,8 @@ DIVERGENCES = {
 
 # Terms in one block of a lazy sample, whatever the size of its chunks.
 _BLOCK = 1 << 16
+_MANY_KINKS = 1000
+_NARROW, _LONG = 8, 10_000
 
 
 def class_terms(law: Law, edges: Array, coords: Array, free: Free, window: Window | None) -> Cells:
@@ -96,6 +98,11 @@ class Likelihood:
     # A search that reads only values saves the cost of derivatives.
     differentiated: bool = field(default=True, kw_only=True)
 
+    @property
+    def dense_kinks(self) -> bool:
+        law = self.model.law
+        return not (law.smooth or law.black_box) and len(self.data.exact) > _MANY_KINKS
+
     def units(self, point: Array, rows: Rows) -> Array:
         return self.model.of_free(self.model.law.units(self.model.filled(point)))
 
@@ -103,6 +110,13 @@ class Likelihood:
         if isinstance(self.data, LazyObservations):
             sample, bare = self.data.sample, replace(self, data=Observations())
             return sample.read(partial(_share, bare, point, len(sample)), _added)
+        if 1 < point.shape[1] <= _NARROW and self.data.batch == 1 and self.data.length > _LONG:
+            # NumPy's inner loops would run over the few points, and not down the many rows.
+            each = [self.evaluate(column[:, None], slice(None)) for column in point.T]
+            value, gradient, curvature = (
+                np.concatenate([e[k] for e in each], -1) for k in range(3)
+            )
+            return Evaluation(value, gradient, curvature, all(e.exact for e in each))
         law, coords = self.model.law, self.model.filled(point)
         free = self.model.free if self.differentiated else ()
         data, total = self.data.columns(rows), pick(self.data.total, rows)

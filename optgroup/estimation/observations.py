@@ -354,7 +354,7 @@ def _of_intervals(data: Intervals, model: Model) -> Observations:
     varied = bool((windows != windows[:, :1]).any())
     columns = np.array([lower, upper, *(windows if varied else ())])
     points, places = np.unique(columns[:, wide], return_inverse=True)
-    distinct, rows = np.unique(places.reshape(len(columns), -1), axis=1, return_inverse=True)
+    distinct, rows = _distinct_columns(places.reshape(len(columns), -1), len(points))
     counts = np.bincount(rows.ravel(), data.counts[wide], distinct.shape[1]).astype(float)
     merged, row_windows = points[distinct], None
     if varied:
@@ -371,6 +371,14 @@ def _of_intervals(data: Intervals, model: Model) -> Observations:
         hull if varied or hull != possible_range(model) else None,
         row_windows,
     )
+
+
+def _distinct_columns(places: Array, size: int) -> tuple[Array, Array]:
+    """As np.unique along the second axis, which is ten times slower than on one number a column."""
+    if len(places) > 2:
+        return np.unique(places, axis=1, return_inverse=True)
+    keys, rows = np.unique(places[0].astype(np.int64) * size + places[1], return_inverse=True)
+    return np.array(np.divmod(keys, max(size, 1))), rows
 
 
 def _spans(ends: Array) -> Spans:

@@ -16,7 +16,7 @@ from optgroup.estimation.mixture_search import mixture_optimum
 from optgroup.estimation.observations import LazyObservations, Observations, joined, of_sample, pick
 from optgroup.families import Model
 from optgroup.solver import Solution, Status, minimize
-from optgroup.solver.kinks import settle_on_kink
+from optgroup.solver.kinks import KINKED_STEPS, settle_on_kink
 from optgroup.solver.matrices import diagonal, positive_inverse
 from optgroup.solver.starts import best_of_starts, retry
 from optgroup.threads import mapped
@@ -73,7 +73,6 @@ _WIDE, _WIDEST = 1e4, 1e8
 # How far, in units, a search among kinks is started again on each side of its first result.
 _KINK_STARTS = np.array([0.03, 0.08, 0.2, 0.5, 1.0])
 _LARGE_SAMPLE = 20_000
-_MANY_KINKS, _KINKED_STEPS = 1000, 15
 
 
 def find_optimum(problem: Likelihood, start: Array | None = None) -> Solution:
@@ -189,7 +188,7 @@ def _search(problem: Likelihood, starts: Array, near: bool = False) -> Solution:
         return solution
     if near and law.smooth:
         failed = failed[~np.isin(solution.status[failed], (Status.FLAT, Status.STALLED))]
-    if _dense_kinks(problem):
+    if problem.dense_kinks:
         failed = failed[solution.status[failed] == Status.NO_START]
     if failed.size:
         wide = data.columns(failed).wide_plot(law.domain[0])
@@ -223,12 +222,6 @@ def _narrowed(problem: Likelihood, starts: Array) -> Array:
     return model.filled(pilot.point)[:, None] if pilot.status[0] == Status.CONVERGED else starts
 
 
-def _dense_kinks(problem: Likelihood) -> bool:
-    """Newton's steps then only bring the search near; among the kinks they would wander on."""
-    law = problem.model.law
-    return not (law.smooth or law.black_box) and len(problem.data.exact) > _MANY_KINKS
-
-
 def _best_kink(problem: Likelihood, point: Array, rows: Array) -> Solution:
     """Entry times put dips between the kinks, so that each kink near the best may be a peak."""
     moves = np.kron(np.eye(len(point)), _KINK_STARTS)
@@ -238,9 +231,9 @@ def _best_kink(problem: Likelihood, point: Array, rows: Array) -> Solution:
 
 
 def _minimize_likelihood(problem: Likelihood, starts: Array, rows: Array | None) -> Solution:
-    if _dense_kinks(problem):
+    if problem.dense_kinks:
         return minimize(
-            problem, starts, rows, scoring_steps=_KINKED_STEPS + 2, max_iterations=_KINKED_STEPS
+            problem, starts, rows, scoring_steps=KINKED_STEPS + 2, max_iterations=KINKED_STEPS
         )
     solution = minimize(problem, starts, rows)
     if problem.model.law.black_box:

@@ -210,6 +210,7 @@ class DistributionEstimate(Estimate[Observations]):
             targets=targets,
             by_value=Likelihood(self.model, self.data, differentiated=False),
             held=None if targets.function else self._closed_profile(),
+            dense_kinks=Likelihood(self.model, self.data).dense_kinks,
         )
         return profile_limits(profile, errors, level)
 

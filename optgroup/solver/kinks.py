@@ -9,6 +9,9 @@ from optgroup.compass import compass_move
 from optgroup.solver.bounds import Box
 from optgroup.solver.newton import Problem, Solution, Status
 
+# Among very many kinks, scoring steps only bring a search near; more would wander on.
+KINKED_STEPS = 15
+
 
 def settle_on_kink(problem: Problem, start: Array, rows: Array, box: Box | None = None) -> Solution:
     """A compass search: it ends where no small move along any coordinate, either way, helps.
