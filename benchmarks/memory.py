@@ -1,5 +1,6 @@
 """The most memory that long runs take beyond their input and output."""
 
+import gc
 import tracemalloc
 
 import numpy as np
@@ -14,6 +15,7 @@ def peak(program):
     """In bytes. NumPy reports its arrays to tracemalloc."""
     tracemalloc.start()
     result = program()
+    gc.collect()
     kept, most = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     del result

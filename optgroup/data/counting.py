@@ -167,5 +167,8 @@ def tally_columns(values: Sample, boundaries: Array) -> Array:
         return tally(values, boundaries[:, 0])[:, None]
     if values.shape[1] == 1:
         return tally(values[:, 0], boundaries[:, 0])[:, None]
-    below = [(values <= points).sum(axis=0, dtype=np.int32) for points in boundaries]
+    # Narrow integers add up twice as fast.
+    kind = np.int16 if len(values) < 2**15 else np.int32
+    sums = [(values <= points).view(np.int8).sum(axis=0, dtype=kind) for points in boundaries]
+    below = np.array(sums, dtype=np.int64)
     return np.diff(below, axis=0, prepend=0, append=len(values))

@@ -85,10 +85,13 @@ def _gumbel_estimate(values: Array, shares: Array) -> tuple[Array, Array]:
     """Halley's method on K'(k) = 1 / k, where K generates the cumulants and k is 1 / spread."""
     mean, y, deviation = _centred(values, shares)
     top = (y if shares.all() else np.where(shares > 0, y, 0.0)).max(axis=0)
-    np.minimum(y - top, 0.0, out=y)
+    y -= top
+    if not shares.all():
+        np.minimum(y, 0.0, out=y)
     k, equal = np.pi / 6**0.5 / deviation, (shares == shares[0]).all()
     for _ in range(60):
-        tilted = np.exp(k * y)
+        tilted = k * y
+        np.exp(tilted, out=tilted)
         if not equal:
             tilted *= shares
         total = tilted.sum(axis=0)
