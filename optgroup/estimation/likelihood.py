@@ -112,11 +112,7 @@ class Likelihood:
             return sample.read(partial(_share, bare, point, len(sample)), _added)
         if 1 < point.shape[1] <= _NARROW and self.data.batch == 1 and self.data.length > _LONG:
             # NumPy's inner loops would run over the few points, and not down the many rows.
-            each = [self.evaluate(column[:, None], slice(None)) for column in point.T]
-            value, gradient, curvature = (
-                np.concatenate([e[k] for e in each], -1) for k in range(3)
-            )
-            return Evaluation(value, gradient, curvature, all(e.exact for e in each))
+            return Evaluation.joined([self.evaluate(at[:, None], slice(None)) for at in point.T])
         law, coords = self.model.law, self.model.filled(point)
         free = self.model.free if self.differentiated else ()
         data, total = self.data.columns(rows), pick(self.data.total, rows)

@@ -16,7 +16,7 @@ from optgroup.estimation.mixture_search import mixture_optimum
 from optgroup.estimation.observations import LazyObservations, Observations, joined, of_sample, pick
 from optgroup.families import Model
 from optgroup.solver import Solution, Status, minimize
-from optgroup.solver.kinks import KINKED_STEPS, settle_on_kink
+from optgroup.solver.kinks import approach_kinks, settle_on_kink
 from optgroup.solver.matrices import diagonal, positive_inverse
 from optgroup.solver.starts import best_of_starts, retry
 from optgroup.threads import mapped
@@ -232,9 +232,7 @@ def _best_kink(problem: Likelihood, point: Array, rows: Array) -> Solution:
 
 def _minimize_likelihood(problem: Likelihood, starts: Array, rows: Array | None) -> Solution:
     if problem.dense_kinks:
-        return minimize(
-            problem, starts, rows, scoring_steps=KINKED_STEPS + 2, max_iterations=KINKED_STEPS
-        )
+        return approach_kinks(problem, starts, rows)
     solution = minimize(problem, starts, rows)
     if problem.model.law.black_box:
         vague = (solution.status == Status.CONVERGED) & (

@@ -203,14 +203,15 @@ class DistributionEstimate(Estimate[Observations]):
     def profile_limits(self, targets: Targets, errors: Array, level: float) -> Limits:
         if exact := self._exact_limits(targets, level):
             return exact
+        by_value = Likelihood(self.model, self.data, differentiated=False)
         profile = Profile(
             problem=self.likelihood(self.data),
             best=self.point,
             size=float(self.size(self.data)[0]),
             targets=targets,
-            by_value=Likelihood(self.model, self.data, differentiated=False),
+            by_value=by_value,
             held=None if targets.function else self._closed_profile(),
-            dense_kinks=Likelihood(self.model, self.data).dense_kinks,
+            dense_kinks=by_value.dense_kinks,
         )
         return profile_limits(profile, errors, level)
 

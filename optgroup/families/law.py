@@ -316,6 +316,11 @@ class Law(ABC):
             return link._replace(spread=shapes[0], spread_name=self.names[shapes[0]])
         return link
 
+    def signed_tail(self, x: Array, coords: Array, lower: Array) -> Array:
+        """The CDF where `lower`, and elsewhere minus the survival function."""
+        below, above = self.tails(x, coords)
+        return np.where(lower, below, -above)
+
     def softened(self, width: float) -> "Law":
         """The law with any kink of its log density rounded off over this share of its scale."""
         return self

@@ -6,7 +6,7 @@ weight of its own, and takes the rest.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -259,11 +259,7 @@ class Mixture(Law):
         low, high = reduce(np.minimum, each), reduce(np.maximum, each)
         lower, blank = cdf < 0.5, 0 * self.weights(coords)[self.last]
         target = np.where(lower, cdf, -sf)
-
-        def signed_tail(x: Array) -> Array:
-            below, above = self.tails(x, coords)
-            return np.where(lower, below, -above)
-
+        signed_tail = partial(self.signed_tail, coords=coords, lower=lower)
         if self.atoms or self.discrete:
             found = invert(signed_tail, target, np.nextafter(low, -np.inf), high)
             return np.where((cdf > 0) & (high > low), found, low) + blank

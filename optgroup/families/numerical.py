@@ -276,11 +276,6 @@ class NumericalLaw(Law):
         terms = self._derivatives(lambda c: self.signed_tail(x, c, lower), centre, x, coords, free)
         return TailTerms(cdf, sf, *terms)
 
-    def signed_tail(self, x: Array, coords: Array, lower: Array) -> Array:
-        """The CDF where `lower`, and elsewhere minus the survival function."""
-        below, above = self.tails(x, coords)
-        return np.where(lower, below, -above)
-
     def density_terms(self, x: Array, coords: Array, free: Free) -> DensityTerms:
         value = self.log_density(x, coords)
         if free and self.smooth and value.ndim == 2 and x.shape[-1] > _LARGE_BATCH:

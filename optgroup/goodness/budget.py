@@ -1,6 +1,6 @@
 """How many replicates a test runs by default where each is slow.
 
-Every count is one less than a multiple of 100, so that a test at 5% or 1% keeps its level.
+A simulated p-value is valid for any count, so fewer replicates cost only precision.
 """
 
 from optgroup.families import Model
@@ -19,8 +19,8 @@ def replicates_of(experiment: Experiment, simulations: int, null: str) -> int:
     procedure = experiment.procedure
     model, recording = procedure.model, procedure.recording
     plain = procedure.needs_values and not (recording.grid or recording.censored)
-    # From exact values, the ends of a flat density need no search.
     in_cells = procedure.needs_values and not plain
+    # From exact values, the ends of a flat density need no search.
     most = _DEFAULT if plain and model.law.flat_density else _most(model, in_cells)
     if experiment.values_drawn > _LARGE_SAMPLE:
         return _SHORT if most == _DEFAULT else _SHORTEST

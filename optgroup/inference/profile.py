@@ -15,7 +15,7 @@ from optgroup.arrays import Array
 from optgroup.inference.intervals import Limits, Targets, critical_value
 from optgroup.solver import Evaluation, Problem, Rows, Status, minimize
 from optgroup.solver.bounds import Box
-from optgroup.solver.kinks import KINKED_STEPS, settle_on_kink
+from optgroup.solver.kinks import approach_kinks, settle_on_kink
 from optgroup.solver.matrices import positive_inverse, times
 from optgroup.solver.newton import MAX_ITERATIONS
 
@@ -63,9 +63,11 @@ class Profile:
             self.problem, self.targets, which, aim, stiffness, negligible, np.zeros(len(aim), int)
         )
         box = self.bounds and self.bounds.columns(pulled.members)
-        steps = MAX_ITERATIONS if box is None else _BOUNDED_STEPS
-        steps, scoring = (KINKED_STEPS, KINKED_STEPS + 2) if self.dense_kinks else (steps, 4)
-        solution = minimize(pulled, start, scoring_steps=scoring, bounds=box, max_iterations=steps)
+        if self.dense_kinks:
+            solution = approach_kinks(pulled, start, box=box)
+        else:
+            steps = MAX_ITERATIONS if box is None else _BOUNDED_STEPS
+            solution = minimize(pulled, start, scoring_steps=4, bounds=box, max_iterations=steps)
         unsettled = np.flatnonzero(solution.status > Status.FLAT)
         if unsettled.size and (self.by_value or not box):
             # The gradient does not vanish on a kink, nor at the edge of what is possible.

@@ -26,10 +26,10 @@ from optgroup.families.response_line import as_line
 from optgroup.planning.allotment import spread_out, whole_subjects
 from optgroup.planning.belief import Belief, Uncertain, as_belief
 from optgroup.planning.dose_search import DosePlanner, Doses
-from optgroup.planning.hedging import as_robust, hedge, hedging_facts, with_worst
+from optgroup.planning.hedging import as_robust, gap_fact, hedge, hedging_facts, with_worst
 from optgroup.regression.quantal.dose_curves import LINE_NAMES, dose_name
 from optgroup.regression.quantal.families import refuse_negative, unaliased
-from optgroup.report import Result, Summary, Table, number, table_of
+from optgroup.report import Result, Summary, Table, table_of
 
 _MOST_DOSES = 20
 
@@ -79,7 +79,7 @@ class DosePlan(Result):
             ("Estimated", ", ".join(self.estimate)),
             ("Criterion", self.criterion),
         ]
-        facts.append(("Gap to the bound", number(self.gap, 2) if self.gap > 1e-9 else "below 1e-9"))
+        facts.append(gap_fact(self.gap))
         for label, value in (
             ("in whole subjects", self.rounded_efficiency),
             ("of your doses", self.current_efficiency),

@@ -40,6 +40,7 @@ from optgroup.planning.hedging import (
     COLUMNS_EXPLAINED,
     Hedged,
     as_robust,
+    gap_fact,
     hedge,
     hedging_facts,
     with_worst,
@@ -55,7 +56,7 @@ from optgroup.planning.precision import (
     watched_information,
 )
 from optgroup.planning.rehearsal import Rehearsal, rehearse
-from optgroup.report import Result, Summary, Table, number
+from optgroup.report import Result, Summary, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,7 +221,7 @@ class Grouping(Result):
             facts.append(("Least share of the attainable", self.worst_efficiency))
         if self.power is not None:
             facts += [("Noncentrality", self.noncentrality), ("Power", self.power)]
-        facts.append(("Gap to the bound", number(self.gap, 2) if self.gap > 1e-9 else "below 1e-9"))
+        facts.append(gap_fact(self.gap))
         rows = list(zip(self.edges[:-1], self.edges[1:], self.probabilities, strict=True))
         main = Table(("lower", "upper", "probability"), rows)
         edges = shown_edges(self._law, self.edges)

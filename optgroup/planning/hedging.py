@@ -17,6 +17,7 @@ from optgroup.design.robust import Mean, Worst
 from optgroup.errors import InputError
 from optgroup.families import Model, describe
 from optgroup.planning.belief import Belief
+from optgroup.report import number
 
 
 class Bounded(Protocol):
@@ -199,3 +200,7 @@ def hedging_facts(central: Model, uncertain: str, robust: str) -> list[tuple[str
     aim = "the worst case" if robust == "worst" else "the mean of the log criterion"
     facts = [("Central guess", describe(central.params)), ("Uncertain", uncertain)]
     return [*(fact for fact in facts if fact[1]), ("Best for", aim)]
+
+
+def gap_fact(gap: float) -> tuple[str, object]:
+    return "Gap to the bound", number(gap, 2) if gap > 1e-9 else "below 1e-9"

@@ -7,10 +7,17 @@ import numpy as np
 from optgroup.arrays import Array
 from optgroup.compass import compass_move
 from optgroup.solver.bounds import Box
-from optgroup.solver.newton import Problem, Solution, Status
+from optgroup.solver.newton import Problem, Solution, Status, minimize
 
-# Among very many kinks, scoring steps only bring a search near; more would wander on.
-KINKED_STEPS = 15
+_APPROACH_STEPS = 15
+
+
+def approach_kinks(
+    problem: Problem, start: Array, rows: Array | None = None, box: Box | None = None
+) -> Solution:
+    """Among very many kinks, scoring steps only bring a search near; more would wander on."""
+    steps = _APPROACH_STEPS
+    return minimize(problem, start, rows, scoring_steps=steps + 2, bounds=box, max_iterations=steps)
 
 
 def settle_on_kink(problem: Problem, start: Array, rows: Array, box: Box | None = None) -> Solution:

@@ -6,7 +6,7 @@ chi-square and IWLS (Moore and Zeigler; Dembinski et al.). With the Hessian it i
 Objectives are per observation, so the tolerances do not depend on the sample size.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -43,6 +43,13 @@ class Evaluation(NamedTuple):
     gradient: Array
     curvature: Array
     exact: bool  # whether the curvature is the Hessian itself
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Evaluation"]) -> "Evaluation":
+        """The evaluations of parts of a batch, side by side."""
+        *arrays, exact = zip(*blocks, strict=True)
+        value, gradient, curvature = (np.concatenate(parts, axis=-1) for parts in arrays)
+        return cls(value, gradient, curvature, all(exact))
 
     def columns(self, chosen: Array) -> "Evaluation":
         return Evaluation(

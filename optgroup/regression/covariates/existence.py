@@ -87,10 +87,11 @@ def failure(regression: RegressionModel, point: Array) -> EstimationError:
             "in a limit",
             "try a simpler family, hold a shape known, or leave out a term",
         )
-    varied = link.spread in regression.predictors and regression.predictors[link.spread].terms
     return EstimationError.of(
         "the likelihood has no single maximum: the covariates may account for the values "
         "exactly, so that the spread tends to 0, or the classes and censoring may not show the "
         "spread at all",
-        "leave out a term of spread" if varied else "leave out a term, or give the spread in known",
+        "leave out a term of spread"
+        if regression.spread_varies
+        else "leave out a term, or give the spread in known",
     )

@@ -186,7 +186,7 @@ class Regression(FitResult):
         regression = self._state.regression
         link, facts = regression.link, [("Observations", self.n), ("Log-likelihood", self.loglik)]
         shown: list[tuple[str, object]] = [*facts, ("Coefficients of", link.location_name)]
-        if link.spread in regression.predictors and regression.predictors[link.spread].terms:
+        if regression.spread_varies:
             shown.append(("Those of spread", f"log {link.spread_name}"))
         if self.scale is not None and self.scale not in self.params.values():
             shown.append(("Scale (sigma)", self.scale))
@@ -318,8 +318,7 @@ def _sigma(state: RegressionEstimate) -> float | None:
     link = regression.link
     if link.spread is None:
         return 1 / form.power if form else None
-    varied = link.spread in regression.predictors and regression.predictors[link.spread].terms
-    if link.spread_name != "sigma" or varied:
+    if link.spread_name != "sigma" or regression.spread_varies:
         return None
     return float(np.exp(link.spread_sign * regression.linear.central(state.point)[link.spread, 0]))
 

@@ -7,7 +7,7 @@ from itertools import accumulate, combinations_with_replacement, pairwise
 import numpy as np
 
 from optgroup import differences
-from optgroup.arrays import Array, reuse_memory, shaped_like
+from optgroup.arrays import Array, shaped_like
 from optgroup.data import Grouped, Intervals
 from optgroup.data.whole import on_whole_numbers
 from optgroup.errors import InputError
@@ -60,7 +60,6 @@ class Cases:
 
 def as_cases(data: Grouped | Intervals, model: Model) -> Cases:
     """`data` are rows, or a batch of tables."""
-    reuse_memory()
     if isinstance(data, Grouped):
         tables = observe(data, model)
         source, classes = np.nonzero(tables.counts.T)
@@ -157,9 +156,7 @@ class CaseLikelihood:
         if width <= step:
             return self._evaluate(point, data)
         blocks = [slice(first, first + step) for first in range(0, width, step)]
-        found = [self._evaluate(point[:, block], data.columns(block))[:3] for block in blocks]
-        value, gradient, curvature = (np.concatenate(p, -1) for p in zip(*found, strict=True))
-        return Evaluation(value, gradient, curvature, True)
+        return Evaluation.joined([self._evaluate(point[:, b], data.columns(b)) for b in blocks])
 
     @cached_property
     def _parts(self) -> list["CaseLikelihood"]:

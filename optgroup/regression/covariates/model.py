@@ -82,6 +82,11 @@ class RegressionModel:
         predictors = {r: Predictor.of(terms.get(r, ()), columns, data.source) for r in model.free}
         return cls(model, link, columns, predictors, data)
 
+    @property
+    def spread_varies(self) -> bool:
+        spread = self.link.spread
+        return spread in self.predictors and bool(self.predictors[spread].terms)
+
     def _prefix(self, row: int) -> str:
         return "" if row == self.link.location else SPREAD
 
