@@ -154,3 +154,9 @@ def test_starting_a_command_loads_no_slow_library():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "optgroup.cli" in loaded
     assert not {"matplotlib", "pandas", "scipy.stats", "sympy"} & set(loaded)
+
+
+def test_no_two_classes_have_one_name():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py"))
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert {name for name in names if names.count(name) > 1} == set()

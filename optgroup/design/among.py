@@ -13,7 +13,7 @@ import numpy as np
 
 from optgroup.arrays import Array
 from optgroup.design.criteria import DesignObjective
-from optgroup.design.landscape import Landscape, Steps, partition
+from optgroup.design.landscape import Landscape, SteppedCuts, partition
 from optgroup.design.programme import Programme, ProgrammeSolution
 from optgroup.design.region import Candidates, Region
 from optgroup.design.search import TIE, PointDensity, search
@@ -117,7 +117,7 @@ class _Among:
             best = max(best, coarse, key=lambda choice: choice.value)
         return self.polished(best._replace(ceiling=free.value + gap), affordable)
 
-    def coarse_to_fine(self, steps: Steps, affordable: int) -> DiscreteDesign:
+    def coarse_to_fine(self, steps: SteppedCuts, affordable: int) -> DiscreteDesign:
         """A design from a coarse grid gives a plane that rules out nearly all of a finer one."""
         allowed, size = self.allowed, max(_FIRST_GRID, 4 * self.cuts)
         even = allowed.at(np.linspace(0, allowed.size - 1, size // 4).astype(int))
@@ -139,7 +139,7 @@ class _Among:
             best = self.polished(fine._replace(ceiling=np.inf), _FIRST_GRID)
         return best._replace(ceiling=best.value + fine.ceiling - fine.value)
 
-    def from_point_density(self, steps: Steps, grid: Array) -> DiscreteDesign:
+    def from_point_density(self, steps: SteppedCuts, grid: Array) -> DiscreteDesign:
         """Hundreds of cuts lose so little that the information of exact values is a close bound."""
         objective, full, region = self.objective, self.landscape.identity, self.region
         cells = partition(steps.nodes(grid))

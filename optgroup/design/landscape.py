@@ -44,7 +44,7 @@ class Partition(NamedTuple):
     matrix: Array  # shaped (scenario, parameter, parameter)
 
 
-class Steps(NamedTuple):
+class SteppedCuts(NamedTuple):
     """For a CDF with steps or flat stretches: cuts on the user's own scale, not by position."""
 
     nodes: Callable[[Array], Nodes]
@@ -68,7 +68,7 @@ class Landscape:
     scenarios: int
     rank: int
     whitening: Array
-    steps: Steps | None = None
+    steps: SteppedCuts | None = None
 
     @property
     def identity(self) -> Array:
@@ -217,7 +217,7 @@ def _stepped_landscape(
         scenarios=len(roots),
         rank=rank,
         whitening=roots,
-        steps=Steps(
+        steps=SteppedCuts(
             terms_at, partial(spread_of_cuts, models), every_cut(models), models[0].law.discrete
         ),
     )

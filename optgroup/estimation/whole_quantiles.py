@@ -21,7 +21,7 @@ _MOST_ROUNDS = 60
 _FINEST = 1e-3
 
 
-class Member(Protocol):
+class Estimated(Protocol):
     """An estimated member of a family. Targets are functions of its free coordinates, `point`."""
 
     @property
@@ -38,7 +38,7 @@ class Member(Protocol):
     def interval(self, targets: Targets, request: Request) -> Inference: ...
 
 
-def whole_quantiles(state: Member, p: object, request: Request) -> Inference:
+def whole_quantiles(state: Estimated, p: object, request: Request) -> Inference:
     """The standard errors are those of the quantile before it is rounded up to a whole number."""
     model, names = state.model, derived.quantiles(state.model, p).names
     shares = np.atleast_1d(np.asarray(p, float)).ravel()[:, None]
@@ -109,7 +109,7 @@ def _blank_notes(names: tuple[str, ...], limits: Array, batch: bool) -> list[str
     ]
 
 
-def _heights(state: Member, steps: Array) -> Targets:
+def _heights(state: Estimated, steps: Array) -> Targets:
     """The log cumulative hazard at each k of `steps`, which has a column for each data set.
 
     On that scale, unlike the logit, a standard error does not outgrow the value far up the tail.

@@ -103,12 +103,12 @@ def _areas(
     known = np.flatnonzero(~np.isnan(coords).any(axis=0))
     for first in range(0, len(known), _MEMBERS_PER_BLOCK):
         block = known[first : first + _MEMBERS_PER_BLOCK]
-        part = _Part(law, coords[:, block], lower[block], upper[block], heights)
+        part = _Restricted(law, coords[:, block], lower[block], upper[block], heights)
         median[block], areas[:, block] = part.areas(reach)
     return median, areas
 
 
-class _Part:
+class _Restricted:
     """Members of a law, each restricted to a range."""
 
     def __init__(

@@ -51,7 +51,7 @@ _MOST_EDGES = 1000
 _SPANS_SHOWN = 4
 
 
-class Counts(NamedTuple):
+class WholeNumbers(NamedTuple):
     """Whole numbers in classes that do not overlap; `upper` and `counts` have the occupied ones.
 
     In a `tally` every value between the `limits` is known exactly, so any of them can end a class.
@@ -79,7 +79,7 @@ class Counts(NamedTuple):
         return cuts[(cuts > self.ends[0]) & (cuts < self.ends[1])]
 
 
-def as_counts(data: Sample | Grouped | Intervals, model: Model) -> Counts:
+def as_counts(data: Sample | Grouped | Intervals, model: Model) -> WholeNumbers:
     """Or else an error of the kind "no_classes"."""
     seen = observe(data, model)
     notes: tuple[str, ...] = ()
@@ -102,7 +102,7 @@ def as_counts(data: Sample | Grouped | Intervals, model: Model) -> Counts:
     left, right = ~single & (lower <= ends[0]), ~single & (upper >= ends[1])
     limits = (float(upper[left].max(initial=ends[0])), float(lower[right].min(initial=ends[1])))
     cuts = seen.points[1:-1, 0] if seen.is_table else np.union1d(lower, upper)
-    return Counts(
+    return WholeNumbers(
         observations=seen,
         upper=upper,
         counts=counts,
@@ -210,7 +210,7 @@ def whole_boundaries(boundaries: Array, ends: Window) -> Array:
     return checked_boundaries(cuts, ends)
 
 
-def prepare(data: Counts, model: Model, options: GoodnessOptions) -> Prepared:
+def prepare(data: WholeNumbers, model: Model, options: GoodnessOptions) -> Prepared:
     """For chi-square statistics, or for EDF statistics, but not for both at once."""
     rank, size, window = len(model.free), data.counts.sum(), data.observations.window
     room = data.limits[1] - data.limits[0] + np.not_equal(data.limits, data.ends).sum()
@@ -247,7 +247,7 @@ def prepare(data: Counts, model: Model, options: GoodnessOptions) -> Prepared:
 
 
 def _unpooled(
-    data: Counts, fitted: Model, options: GoodnessOptions, by_distance: bool
+    data: WholeNumbers, fitted: Model, options: GoodnessOptions, by_distance: bool
 ) -> tuple[Array, float | None, tuple[str, ...]]:
     """The boundaries before any pooling, the expected count to pool to, and notes."""
     window, pool = data.observations.window, options.pool
@@ -288,7 +288,7 @@ def _every_value(cuts: Array, seen: Array) -> Array:
     return np.arange(both.min(), both.max() + 1) if 0 < np.ptp(both) < _MOST_EDGES else cuts
 
 
-def _at_least(cuts: Array, fewest: int, data: Counts) -> Array:
+def _at_least(cuts: Array, fewest: int, data: WholeNumbers) -> Array:
     """A fit with next to no spread gets the neighbouring values as classes too."""
     cuts = cuts if len(cuts) else data.cuts[:1]
     for _ in range(fewest):

@@ -286,7 +286,7 @@ def goodness_of_fit(
     )
 
 
-_Countable = Grouped | RecordedSample | counts.Counts
+_Countable = Grouped | RecordedSample | counts.WholeNumbers
 
 
 def _tested(
@@ -315,7 +315,7 @@ def _tested(
         return _edf_test(data, model, options, null)
     # The chi-square tests draw first, so that their p-values do not depend on what else is asked.
     first = _chi_square_test(data, model, options._replace(names=others), null)
-    if isinstance(data, counts.Counts):
+    if isinstance(data, counts.WholeNumbers):
         options = options._replace(bins=None, boundaries=None, pool=None)
     second = _edf_test(data, model, options._replace(names=distances), null)
     tests, titles = first.tests | second.tests, ", ".join(STATISTICS[n].title for n in distances)
@@ -337,7 +337,7 @@ def _tested(
 def _chi_square_test(
     data: _Countable, model: Model, options: GoodnessOptions, null: NullOptions
 ) -> GoodnessOfFit:
-    if isinstance(data, counts.Counts):
+    if isinstance(data, counts.WholeNumbers):
         return _with_chi_squares(counts.prepare(data, model, options), null)
     lazy = isinstance(data, RecordedSample) and isinstance(data.values, LazySample)
     return _with_chi_squares(prepare(data, model, options), null, lazy)
@@ -376,7 +376,7 @@ def _category_test(
 def _edf_test(
     data: _Countable, model: Model, options: GoodnessOptions, null: NullOptions
 ) -> GoodnessOfFit:
-    if isinstance(data, counts.Counts):
+    if isinstance(data, counts.WholeNumbers):
         prepared = counts.prepare(data, model, options)
         result = _in_classes(prepared)
         if data.tally and options.bins is options.boundaries is None and not options.pool:

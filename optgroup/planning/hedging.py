@@ -1,6 +1,6 @@
 """A plan for uncertain parameters: quadrature until it converges, or the worst case until it holds.
 
-A `Planner` solves one kind of plan for a finite set of scenarios. This file chooses the set.
+A `ScenarioPlanner` solves one kind of plan for a few scenarios. This file chooses them.
 """
 
 from collections.abc import Callable, Sequence
@@ -40,7 +40,7 @@ _CLOSED = 1e-9
 _LATTICE = {1: 17, 2: 5}
 
 
-class Planner(Protocol[Plan]):
+class ScenarioPlanner(Protocol[Plan]):
     @property
     def tolerance(self) -> float:
         """The change in the log criterion that does not matter."""
@@ -75,7 +75,7 @@ def as_robust(robust: object) -> str:
     return as_choice(robust, ("mean", "worst"), "robust")
 
 
-def hedge(planner: Planner[Plan], belief: Belief, robust: str) -> Hedged[Plan]:
+def hedge(planner: ScenarioPlanner[Plan], belief: Belief, robust: str) -> Hedged[Plan]:
     if robust == "worst" and not belief.is_certain:
         return _WorstCase(planner, belief).run()
     steps = [2 if len(belief.margins) < 3 else 1 if len(belief.margins) < 5 else 0] * len(
@@ -106,7 +106,7 @@ def _weighted(weights: Array) -> Combine:
 
 
 def _refined(
-    planner: Planner[Plan], belief: Belief, plan: Plan, steps: list[int]
+    planner: ScenarioPlanner[Plan], belief: Belief, plan: Plan, steps: list[int]
 ) -> tuple[list[int], float]:
     """The orders at which this plan's mean no longer moves, and how much it last moved."""
     known: dict[tuple[int, ...], float] = {}
@@ -133,7 +133,7 @@ def _refined(
 class _WorstCase(Generic[Plan]):
     """A plan is made for a few scenarios, and any other that then fares worse joins them."""
 
-    planner: Planner[Plan]
+    planner: ScenarioPlanner[Plan]
     belief: Belief
 
     def run(self) -> Hedged[Plan]:

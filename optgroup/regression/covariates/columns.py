@@ -14,7 +14,7 @@ _MISSING = {"", "na", "n/a", "nan", "<na>", "none", "null", "#n/a", "nat"}
 _FILL_IN = "fill it in, or remove that row from both the data and the covariates"
 
 
-class Column(NamedTuple):
+class Covariate(NamedTuple):
     """Numbers; or, with `levels`, the place of each row's level among them."""
 
     values: Array
@@ -24,11 +24,11 @@ class Column(NamedTuple):
         value = self.values[row]
         return f"{value:.10g}" if self.levels is None else self.levels[value]
 
-    def as_levels(self) -> "Column":
+    def as_levels(self) -> "Covariate":
         if self.levels is not None:
             return self
         distinct, places = np.unique(self.values, return_inverse=True)
-        return Column(places, tuple(exact(value) for value in distinct))
+        return Covariate(places, tuple(exact(value) for value in distinct))
 
 
 def raw_columns(given: Any, what: str, stem: str = "x") -> dict[str, Any]:
@@ -69,7 +69,7 @@ def refuse_other_order(data: object, covariates: object) -> None:
         )
 
 
-def as_covariate(given: Any, name: str) -> Column:
+def as_covariate(given: Any, name: str) -> Covariate:
     """Text becomes levels in sorted order; a pandas categorical keeps its own order."""
     what = f"the covariate {name}"
     if isinstance(given, np.ma.MaskedArray):
@@ -87,14 +87,14 @@ def as_covariate(given: Any, name: str) -> Column:
     values = np.atleast_1d(as_floats(given, what))
     refuse(np.isnan(values), values, what, f"that is a missing value, so {_FILL_IN}")
     refuse(np.isinf(values), values, what, "a covariate must be finite")
-    return Column(values)
+    return Covariate(values)
 
 
 def level_text(item: object) -> str:
     return item.decode() if isinstance(item, bytes) else exact(item).strip()
 
 
-def _levels(items: list[Any], order: list[Any] | None, what: str) -> Column:
+def _levels(items: list[Any], order: list[Any] | None, what: str) -> Covariate:
     texts, places = np.unique([level_text(item) for item in items], return_inverse=True)
     names: list[str] = texts.tolist()
     numeric = np.array([_is_number(name) for name in names])
@@ -113,9 +113,9 @@ def _levels(items: list[Any], order: list[Any] | None, what: str) -> Column:
             "or make the column a pandas categorical if these are levels"
         )
     if order is None:
-        return Column(places, tuple(names))
+        return Covariate(places, tuple(names))
     levels = tuple(name for name in map(level_text, order) if name in names)
-    return Column(np.array([levels.index(name) for name in names])[places], levels)
+    return Covariate(np.array([levels.index(name) for name in names])[places], levels)
 
 
 def _is_number(text: str) -> bool:
@@ -125,7 +125,7 @@ def _is_number(text: str) -> bool:
         return False
 
 
-def numbers_as_text(name: str, column: Column) -> tuple[str, ...]:
+def numbers_as_text(name: str, column: Covariate) -> tuple[str, ...]:
     if column.levels is None or not all(map(_is_number, column.levels)):
         return ()
     return (f"The values of {name} are levels, each with its own effect, and not a quantity.",)

@@ -22,7 +22,7 @@ from optgroup.inference.estimate import Request, as_request
 from optgroup.inference.fit_result import FitResult, named_estimates
 from optgroup.inference.intervals import DerivedValue, Inference, Targets
 from optgroup.regression.covariates.columns import (
-    Column,
+    Covariate,
     as_covariate,
     numbers_as_text,
     raw_columns,
@@ -290,7 +290,7 @@ def _spread_terms(
 
 
 def _refuse_unmatched(
-    data: Grouped | Intervals, columns: Mapping[str, Column], covariates: Any
+    data: Grouped | Intervals, columns: Mapping[str, Covariate], covariates: Any
 ) -> None:
     if isinstance(data, Grouped) and not is_batch(data):
         raise InputError(

@@ -12,7 +12,7 @@ from optgroup.families import Model
 from optgroup.families.law import Link
 from optgroup.families.ranges import Range
 from optgroup.regression.covariates.columns import (
-    Column,
+    Covariate,
 )
 from optgroup.regression.covariates.likelihood import Cases, Linear
 from optgroup.regression.covariates.terms import (
@@ -59,7 +59,7 @@ class RegressionModel:
 
     model: Model
     link: Link
-    columns: dict[str, Column]
+    columns: dict[str, Covariate]
     predictors: dict[int, Predictor]
     data: Cases
 
@@ -67,7 +67,7 @@ class RegressionModel:
     def of(
         cls,
         model: Model,
-        columns: dict[str, Column],
+        columns: dict[str, Covariate],
         data: Cases,
         location: tuple[Term, ...],
         spread: tuple[Term, ...] = (),

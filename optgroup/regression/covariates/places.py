@@ -7,7 +7,7 @@ import numpy as np
 
 from optgroup.arrays import Array, is_frame
 from optgroup.errors import InputError
-from optgroup.regression.covariates.columns import Column, as_covariate, level_text, raw_columns
+from optgroup.regression.covariates.columns import Covariate, as_covariate, level_text, raw_columns
 from optgroup.regression.covariates.model import RegressionModel
 from optgroup.regression.covariates.terms import variables_of
 
@@ -39,7 +39,7 @@ def as_places(regression: RegressionModel, at: Any) -> Places:
     return Places(loadings, labels, several, _outside_notes(regression, columns, labels, outside))
 
 
-def _columns_at(regression: RegressionModel, at: Any) -> tuple[dict[str, Column], bool]:
+def _columns_at(regression: RegressionModel, at: Any) -> tuple[dict[str, Covariate], bool]:
     needed = variables_of(
         t for predictor in regression.predictors.values() for t in predictor.terms
     )
@@ -67,7 +67,7 @@ def _columns_at(regression: RegressionModel, at: Any) -> tuple[dict[str, Column]
     return columns, any(np.ndim(given[name]) for name in needed)
 
 
-def _column_at(regression: RegressionModel, name: str, given: Any) -> Column:
+def _column_at(regression: RegressionModel, name: str, given: Any) -> Covariate:
     if regression.columns[name].levels is None:
         column = as_covariate(given, f"{name} in at")
         if column.levels is not None:
@@ -77,11 +77,11 @@ def _column_at(regression: RegressionModel, name: str, given: Any) -> Column:
         return column
     texts = [level_text(item) for item in np.atleast_1d(np.array(given, dtype=object))]
     levels, places = np.unique(texts, return_inverse=True)
-    return Column(places, tuple(levels.tolist()))
+    return Covariate(places, tuple(levels.tolist()))
 
 
 def _outside_notes(
-    regression: RegressionModel, columns: dict[str, Column], labels: list[str], remote: Array
+    regression: RegressionModel, columns: dict[str, Covariate], labels: list[str], remote: Array
 ) -> tuple[str, ...]:
     notes, rests = [], "so the result rests on the form of the model there."
     for name, (values, levels) in columns.items():
@@ -99,7 +99,7 @@ def _outside_notes(
     return tuple(notes)
 
 
-def _refuse_new_level(label: str, column: Column, known: dict[str, tuple[str, ...]]) -> None:
+def _refuse_new_level(label: str, column: Covariate, known: dict[str, tuple[str, ...]]) -> None:
     if label in known:
         for level in column.as_levels().levels or ():
             if level not in known[label]:

@@ -12,7 +12,7 @@ import numpy as np
 from optgroup.arrays import Array, refuse
 from optgroup.errors import InputError
 from optgroup.limits import MAX_COEFFICIENTS
-from optgroup.regression.covariates.columns import Column
+from optgroup.regression.covariates.columns import Covariate
 
 INTERCEPT = "intercept"
 _QUOTED = re.compile(r"`([^`]*)`")
@@ -30,7 +30,7 @@ class Factor(NamedTuple):
     # Whether numbers stand for levels.
     levelled: bool = False
 
-    def column(self, columns: Mapping[str, Column]) -> Column:
+    def column(self, columns: Mapping[str, Covariate]) -> Covariate:
         if self.formula is None:
             return columns[self.variables[0]]
         from sympy import Symbol
@@ -47,7 +47,7 @@ class Factor(NamedTuple):
         values = compiled(symbols, [self.formula])(*(columns[v].values for v in self.variables))[0]
         remedy = f"check {' and '.join(self.variables)} in that row"
         refuse(~np.isfinite(values), values, f"the term {self.label}", remedy)
-        return Column(values)
+        return Covariate(values)
 
 
 class Term(NamedTuple):
@@ -160,7 +160,9 @@ class Predictor:
     levels: dict[str, tuple[str, ...]]
 
     @classmethod
-    def of(cls, terms: tuple[Term, ...], columns: Mapping[str, Column], used: Array) -> "Predictor":
+    def of(
+        cls, terms: tuple[Term, ...], columns: Mapping[str, Covariate], used: Array
+    ) -> "Predictor":
         """The levels are those that occur in the `used` rows."""
         levels = {}
         for factor in (factor for term in terms for factor in term.factors):
@@ -211,12 +213,12 @@ class Predictor:
         ]
         return (INTERCEPT, *names)
 
-    def rows_at(self, factor: Factor, level: str, columns: Mapping[str, Column]) -> Array:
+    def rows_at(self, factor: Factor, level: str, columns: Mapping[str, Covariate]) -> Array:
         places, names = factor.column(columns).as_levels()
         assert names is not None
         return places == (names.index(level) if level in names else -1)
 
-    def matrix(self, columns: Mapping[str, Column], rows: int) -> Array:
+    def matrix(self, columns: Mapping[str, Covariate], rows: int) -> Array:
         """Shaped (rows, names)."""
         parts = self.columns()
         matrix = np.ones((rows, 1 + len(parts)), order="F")

@@ -31,7 +31,7 @@ from optgroup.families import FamilyLike, Params, fitting_model
 from optgroup.limits import MAX_SIMULATIONS
 from optgroup.regression.covariates.columns import level_text
 from optgroup.regression.covariates.fit import Regression
-from optgroup.regression.groups.homogeneity import Contrast, common_classes, homogeneity
+from optgroup.regression.groups.homogeneity import GroupTest, common_classes, homogeneity
 from optgroup.regression.groups.laws import law_tests
 from optgroup.regression.groups.log_rank import log_rank
 from optgroup.regression.lack_of_fit import NULLS, null_law
@@ -336,7 +336,7 @@ def _by_contrast(
     )
 
 
-def _differences(found: Contrast, names: list[str], pvalue: float) -> list[str]:
+def _differences(found: GroupTest, names: list[str], pvalue: float) -> list[str]:
     """The cells that stand out at 5% by Bonferroni's rule, where the test finds a difference."""
     if found.edges is None or pvalue >= 0.05:
         return []

@@ -16,7 +16,7 @@ from optgroup.estimation.likelihood import DIVERGENCES
 _FEW, _MOST_CHOSEN = 5, 10
 
 
-class Contrast(NamedTuple):
+class GroupTest(NamedTuple):
     """A test of groups, before its null law is chosen. Arrays have a row for each group."""
 
     test: str
@@ -148,13 +148,13 @@ def _simulated(observed: Array, expected: Array, width: int, rng: np.random.Gene
     return _pearson(tables, expected[..., None])
 
 
-def homogeneity(edges: Array, observed: Array, notes: tuple[str, ...]) -> Contrast:
+def homogeneity(edges: Array, observed: Array, notes: tuple[str, ...]) -> GroupTest:
     """The residuals are Haberman's (1973), each standard normal in a large sample."""
     rows, columns, total = observed.sum(axis=1, keepdims=True), observed.sum(axis=0), observed.sum()
     expected = rows * columns / total
     variance = expected * (1 - rows / total) * (1 - columns / total)
     few = np.count_nonzero(expected < _FEW)
-    return Contrast(
+    return GroupTest(
         test="homogeneity",
         statistic=float(_pearson(observed, expected)),
         df=(len(rows) - 1) * (len(columns) - 1),

@@ -10,13 +10,13 @@ from optgroup.arrays import Array
 from optgroup.data import Intervals
 from optgroup.errors import InputError
 from optgroup.estimation.turnbull import cdf_bounds, turnbull
-from optgroup.regression.groups.homogeneity import Contrast, dealt, drawn_from
+from optgroup.regression.groups.homogeneity import GroupTest, dealt, drawn_from
 
 # With fewer events expected in a group, or rows of intervals, the chi-square law is too rough.
 _FEW_EVENTS, _FEW_ROWS = 10, 20
 
 
-def log_rank(groups: Sequence[Intervals]) -> Contrast:
+def log_rank(groups: Sequence[Intervals]) -> GroupTest:
     sides = [(g.lower == g.upper, np.isinf(g.lower), np.isinf(g.upper)) for g in groups]
     entries, limits = zip(*(g.truncated or (-np.inf, np.inf) for g in groups), strict=True)
     if all((exact | above).all() for exact, _, above in sides) and _one(limits):
@@ -44,7 +44,7 @@ def _beyond(values: Array, counts: Array, times: Array) -> Array:
 
 def _by_risk_sets(
     groups: Sequence[Intervals], exits: Sequence[Array], entries: Sequence[Array], note: str
-) -> Contrast:
+) -> GroupTest:
     """Mantel (1966). A row is at risk after its entry, and up to its exit."""
     exact = [g.lower == g.upper for g in groups]
     times = np.unique(np.concatenate([t[own] for t, own in zip(exits, exact, strict=True)]))
@@ -59,7 +59,7 @@ def _by_risk_sets(
     expected, variance = _moments(at_risk[..., None], events.sum(axis=1)[:, None])
     excess = events.sum(axis=0)[:, None] - expected
     least = expected.min()
-    return Contrast(
+    return GroupTest(
         test="log_rank",
         statistic=float(_quadratic(excess, variance)[0]),
         df=int(np.linalg.matrix_rank(variance[0], 1e-9 * np.abs(variance).max())),
@@ -107,7 +107,7 @@ def _simulated_risk_sets(
     return _quadratic(observed - expected, variance)
 
 
-def _by_scores(groups: Sequence[Intervals]) -> Contrast:
+def _by_scores(groups: Sequence[Intervals]) -> GroupTest:
     """The scores of Peto and Peto (1972) from the pooled estimate, with their permutation law."""
     ends = np.hstack([[g.lower, g.upper] for g in groups])
     (lower, upper), rows = np.unique(ends, axis=1, return_inverse=True)
@@ -127,7 +127,7 @@ def _by_scores(groups: Sequence[Intervals]) -> Contrast:
         "The rows are intervals, so each has a log-rank score, which is high for an early value. "
         "The test assumes that the groups were inspected alike."
     )
-    return Contrast(
+    return GroupTest(
         test="log_rank",
         statistic=float((sums**2 / sizes).sum() / spread),
         df=(len(groups) - 1) * bool(spread > 1e-12),

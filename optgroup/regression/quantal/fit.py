@@ -10,7 +10,7 @@ from optgroup.families import FamilyLike, Names, Params
 from optgroup.regression.quantal.estimate import METHODS, as_assay
 from optgroup.regression.quantal.groups import QuantalGroups, fit_groups
 from optgroup.regression.quantal.natural import as_natural_rate
-from optgroup.regression.quantal.one import Options, QuantalFit, fit_one
+from optgroup.regression.quantal.one import QuantalFit, QuantalOptions, fit_one
 
 
 @overload
@@ -83,7 +83,7 @@ def fit_quantal(
     if heterogeneity not in (True, False):
         raise InputError(f"heterogeneity must be True or False, not {heterogeneity!r}")
     rate = as_natural_rate(natural_rate)
-    options = Options(family, method, known, estimate, observed, rate, heterogeneity)
+    options = QuantalOptions(family, method, known, estimate, observed, rate, heterogeneity)
     assay, batch = as_assay(dose, tested, responded)
     if groups is None:
         return fit_one(assay, options, batch)

@@ -33,7 +33,7 @@ from optgroup.regression.quantal.natural import (
     starting_rates,
     with_rates,
 )
-from optgroup.regression.quantal.one import Options, QuantalFit, fit_one
+from optgroup.regression.quantal.one import QuantalFit, QuantalOptions, fit_one
 from optgroup.regression.quantal.parallel import ParallelFit, loglik_at, parallel_fit
 from optgroup.report import Result, Summary, Table, pvalue_phrase, shown_pvalue
 from optgroup.report.result import plain
@@ -128,7 +128,7 @@ class QuantalGroups(Result):
         return Summary(title, [], tables, notes)
 
 
-def fit_groups(assay: Assay, groups: Any, options: Options) -> QuantalGroups:
+def fit_groups(assay: Assay, groups: Any, options: QuantalOptions) -> QuantalGroups:
     curve = choose_curve(options.family, options.known, assay, options.estimate)
     places, names = _labels(groups, curve, assay)
     dosed, shared = curve.side(assay.dose) == 0, places < 0
@@ -195,7 +195,7 @@ def _parallel(
     assay: Assay,
     places: Array,
     names: tuple[str, ...],
-    options: Options,
+    options: QuantalOptions,
     own_controls: bool,
     notes: list[str],
 ) -> tuple[ParallelFit, dict[str, Any], float | dict[str, float]]:
@@ -236,7 +236,7 @@ def _parallel(
 
 
 def _parallelism(
-    lines: Lines, assay: Assay, rates: Array, options: Options, notes: list[str]
+    lines: Lines, assay: Assay, rates: Array, options: QuantalOptions, notes: list[str]
 ) -> dict[str, Any]:
     """By maximum likelihood. A group with no cross-over counts with the limit of steep lines."""
     levels = np.unique(informative(lines, assay).dose, axis=0)[:, 1].astype(int)

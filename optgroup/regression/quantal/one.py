@@ -272,7 +272,7 @@ class QuantalFit(FitResult):
         return tables
 
 
-class Options(NamedTuple):
+class QuantalOptions(NamedTuple):
     """The checked options of `fit_quantal`."""
 
     family: FamilyLike
@@ -284,7 +284,7 @@ class Options(NamedTuple):
     heterogeneity: bool
 
 
-def fit_one(assay: Assay, options: Options, batch: bool = False) -> QuantalFit:
+def fit_one(assay: Assay, options: QuantalOptions, batch: bool = False) -> QuantalFit:
     curve = choose_curve(options.family, options.known, assay, options.estimate)
     rates = starting_rates(options.natural_rate, controls_disagree(curve, assay, batch))
     state = estimated_with_rates(curve, assay, rates, options.method, options.observed, batch)
