@@ -10,17 +10,11 @@ import numpy as np
 from optgroup.arrays import Array
 from optgroup.data.numerals import excerpt
 from optgroup.errors import InputError
-from optgroup.io import assay_roles as words
+from optgroup.io import assay_words as words
 from optgroup.io import headings
 from optgroup.io.amounts import Amounts
-from optgroup.io.assay_roles import (
-    RATIO,
-    WITH_UNIT,
-    AssayRoles,
-    Sheet,
-    inferred_roles,
-    stated_roles,
-)
+from optgroup.io.assay_roles import AssayRoles, Sheet, inferred_roles, stated_roles
+from optgroup.io.assay_words import RATIO, WITH_UNIT
 from optgroup.io.cells import (
     Exact,
     Grid,

@@ -4,7 +4,7 @@ import os
 
 from optgroup.errors import InputError
 from optgroup.io import headings
-from optgroup.io.assay_roles import kinds
+from optgroup.io.assay_words import kinds
 from optgroup.io.cells import is_value
 from optgroup.io.columns import typed
 from optgroup.io.formats import content
